@@ -1,0 +1,3 @@
+from cnfsample.cli import main
+
+main()

@@ -1,0 +1,78 @@
+"""The `cnfsample` command. Each subcommand is a module, imported only when it runs."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Any
+
+import click
+
+from cnfsample import __version__
+from cnfsample.errors import Error, InputWarning
+
+COMMANDS = ("sample", "count", "compile", "encode", "decode", "compress", "audit", "compare", "minizinc")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"cnfsample.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="cnfsample")
+def commands() -> None:
+    """Draw uniform random solutions of CNF formulas and constraint problems.
+
+    Exit status: 0 done, 1 bad input or a limit, 2 usage, 20 no solution, 124 timed out, 130 interrupted.
+    """
+
+
+def say(message: object) -> None:
+    """One line on stderr. Control characters from a user's file must not reach the terminal."""
+    text = "".join(letter if letter.isprintable() else " " if letter.isspace() else "?" for letter in str(message))
+    print(f"cnfsample: {text}", file=sys.stderr, flush=True)
+
+
+def _warn(message: Any, *_: Any, **__: Any) -> None:
+    say(f"warning: {message}")
+
+
+def _run() -> int:
+    from cnfsample.cli.stopping import Interrupted, stop_on_signals
+
+    try:
+        with stop_on_signals(), warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = _warn
+            return commands.main(prog_name="cnfsample", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        say(error.format_message())
+        return error.exit_code
+    except (Error, Interrupted) as error:
+        say(error)
+        return error.status
+    except MemoryError:
+        say("out of memory")
+        return 1
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs time, and nothing here uses them
+    gc.set_threshold(200_000, 20, 20)  # clause lists hold no cycles, but would be scanned again and again
+    status = _run()
+    try:
+        sys.stdout.flush()
+    except OSError:  # already reported, or a closed pipe; Python would complain again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()
+    sys.exit(status)

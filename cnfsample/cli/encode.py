@@ -1,0 +1,25 @@
+"""`cnfsample encode`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from cnfsample.cli import common, say, stopping
+from cnfsample.exchange import encode
+
+
+@click.command("encode")
+@common.problem_files
+@click.option("-o", "--output", metavar="OUT.cnf", default="-", help="[default: stdout]")
+@click.option("--map", "map_path", metavar="MAP.json", help="Also write the map, which OUT.cnf carries, by itself.")
+@common.encodings
+@common.selection
+@common.bounded
+def command(output: str, map_path: str | None, **settings: Any) -> None:
+    """Write the model in FILE as DIMACS, with 'c p show' and a map, for any outside sampler."""
+    problem = common.read_problem(settings, output, map_path)
+    encoded = encode(problem, timeout=stopping.time_left(), **settings)
+    encoded.save(output, map_path)
+    say(f"{encoded._cnf.variables:,} variables ({len(encoded.shown):,} shown), {encoded._cnf.clause_count:,} clauses")

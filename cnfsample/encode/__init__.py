@@ -1,0 +1,1 @@
+"""Integer encodings, constraints to clauses, and the decoder."""

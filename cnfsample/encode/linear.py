@@ -1,0 +1,120 @@
+"""Linear sums and comparisons: value by value where that is small, by adders where it is not."""
+
+from __future__ import annotations
+
+import math
+
+from cnfsample.encode.adders import Terms, binary_sum, compare_sum
+from cnfsample.encode.builder import NO, YES, Builder
+from cnfsample.encode.integers import Integer, Scaled, constant
+from cnfsample.encode.partial_sums import follow_plan, plan_sum
+
+FEW_VALUES = 64  # up to here equality is also stated value by value, which propagates holes
+
+
+class Linear:
+    def __init__(self, builder: Builder) -> None:
+        self.builder = builder
+        self._made: dict[object, int] = {}
+
+    def total(self, terms: Terms, shift: int) -> Integer:
+        terms, fixed = _without_constants(terms)
+        shift += fixed
+        if not terms:
+            return constant(self.builder, shift)
+        if len(terms) == 1 and terms[0][0] == 1 and shift == 0:
+            return terms[0][1]
+        listed = self._reduced(terms, None, None, keep=1)
+        return Scaled(listed[0], 1, shift) if listed else binary_sum(self.builder, terms, shift)
+
+    def compare(self, terms: Terms, bound: int, equal: bool, holds: int | None = None) -> int:
+        """The literal of `sum <= bound` or `sum == bound`. Give `holds` as YES or NO to require that outcome."""
+        terms, fixed = _without_constants(terms)
+        divisor = math.gcd(*(weight for weight, _ in terms)) or 1
+        bound, remainder = divmod(bound - fixed, divisor)
+        terms = [(weight // divisor, term) for weight, term in terms]
+        least = sum(weight * (term.lo if weight > 0 else term.hi) for weight, term in terms)
+        most = sum(weight * (term.hi if weight > 0 else term.lo) for weight, term in terms)
+        key = (frozenset(terms), bound, equal)
+        if bound < least or (equal and (remainder or bound > most)):
+            result = NO
+        elif bound >= most and (not equal or least == most):
+            result = YES
+        elif key in self._made:
+            result = self._made[key]
+        else:
+            result = self._made[key] = self._open_comparison(terms, bound, equal, holds)
+        if holds is not None:
+            self.builder.add(result * holds)
+        return result
+
+    def _open_comparison(self, terms: Terms, bound: int, equal: bool, holds: int | None) -> int:
+        if len(terms) == 1:
+            sign, term = terms[0]
+            return term.eq(sign * bound) if equal else term.le(bound) if sign > 0 else term.ge(-bound)
+        pair = self._reduced(terms, bound if equal else None, bound, keep=2)
+        if pair is None:
+            return compare_sum(self.builder, terms, bound, equal)
+        a, b = sorted(pair, key=lambda term: term.size)
+        if not equal:
+            return self._pair_at_most(a, b, bound, holds)
+        if holds == NO or (len(terms) == 2 and b.size <= FEW_VALUES):
+            return self._pair_equal(a, b, bound, holds, by_bounds=holds == YES)
+        if holds == YES and len(terms) == 3 and all(term.size <= FEW_VALUES // 2 for _, term in terms):
+            self._support_triple([Scaled(term, weight) for weight, term in terms], bound)
+        return self._pair_between(a, b, bound, holds)
+
+    def _reduced(self, terms: Terms, low: int | None, high: int | None, keep: int) -> list[Integer] | None:
+        if not all(term.listed for _, term in terms):
+            return None
+        scaled = [term if weight == 1 else Scaled(term, weight) for weight, term in terms]
+        if keep == 2:  # the widest term is best compared with, not added to
+            scaled.append(scaled.pop(max(range(len(scaled)), key=lambda i: (scaled[i].size, i))))
+        steps = plan_sum(scaled, low, high, keep)
+        return None if steps is None else follow_plan(self.builder, scaled, steps)
+
+    def _pair_at_most(self, a: Integer, b: Integer, bound: int, holds: int | None) -> int:
+        result = holds or self.builder.new()
+        for value in a.values:
+            if result != NO:
+                self.builder.add(-result, -a.ge(value), b.le(bound - value))
+            if result != YES:
+                self.builder.add(result, -a.le(value), -b.le(bound - value))
+        return result
+
+    def _pair_between(self, a: Integer, b: Integer, bound: int, holds: int | None) -> int:
+        not_above = self._pair_at_most(a, b, bound, holds)
+        below = self._pair_at_most(a, b, bound - 1, holds and NO)
+        return self.builder.all([not_above, -below])
+
+    def _pair_equal(self, a: Integer, b: Integer, bound: int, holds: int | None, by_bounds: bool) -> int:
+        result = holds or self.builder.new()
+        if result != YES:
+            for value in a.values:
+                if (partner := b.eq(bound - value)) != NO:
+                    self.builder.add(result, -a.eq(value), -partner)
+        if result != NO:
+            for one, other in ((a, b), (b, a)):
+                for value in one.values:
+                    self.builder.add(-result, -one.eq(value), other.eq(bound - value))
+        if by_bounds:
+            self._pair_between(a, b, bound, YES)
+        return result
+
+    def _support_triple(self, terms: list[Integer], bound: int) -> None:
+        for turn in range(3):
+            a, b, c = terms[turn:] + terms[:turn]
+            b_cases = [(value, b.eq(value)) for value in b.values]
+            c_cases = {value: c.eq(value) for value in c.values}
+            for first in a.values:
+                case = a.eq(first)
+                for second, other in b_cases:
+                    self.builder.add(-case, -other, c_cases.get(bound - first - second, NO))
+
+
+def _without_constants(terms: Terms) -> tuple[Terms, int]:
+    merged: dict[Integer, int] = {}
+    for weight, term in terms:
+        merged[term] = merged.get(term, 0) + weight
+    fixed = sum(weight * term.lo for term, weight in merged.items() if term.lo == term.hi)
+    return [(weight, term) for term, weight in merged.items() if weight and term.lo < term.hi], fixed

@@ -1,0 +1,56 @@
+"""Every failure a user can meet. Each carries the exit status that the command gives for it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class Error(Exception):
+    """Bad input or a stated limit. The message is one line."""
+
+    status = 1
+
+
+class LimitError(Error):
+    """The problem is larger than a stated limit allows."""
+
+
+class UsageError(Error):
+    """Options that do not fit together, or do not fit the method."""
+
+    status = 2
+
+
+class NoSolution(Error):
+    """The problem has no solution to sample."""
+
+    status = 20
+
+    def __init__(self, message: str = "the problem has no solution") -> None:
+        super().__init__(message)
+
+
+class TimedOut(Error):
+    """The time ran out. `samples` holds what a draw had finished by then."""
+
+    status = 124
+    samples: Any = None
+    optimum: int | None = None
+
+    def __init__(self, message: str = "timed out") -> None:
+        super().__init__(message)
+
+
+class InputWarning(UserWarning):
+    """The input was read, but something in it deserves a look."""
+
+
+def located(name: str, line: int | None, cause: str) -> str:
+    """The one shape of every message about a file."""
+    return f"{name}:{line}: {cause}" if line else f"{name}: {cause}"
+
+
+def quoted(text: object, width: int = 40) -> str:
+    """A user's text, short and with control characters escaped, fit for a one-line message."""
+    text = str(text)
+    return repr(text if len(text) <= width else text[:width] + "...")

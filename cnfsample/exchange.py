@@ -1,0 +1,142 @@
+"""Hand a model to an outside sampler as CNF, and turn what comes back into values."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cnfsample.encode.decoder import KINDS, Column, Decoder
+from cnfsample.errors import Error, UsageError
+from cnfsample.formats.destination import write_whole
+from cnfsample.formats.dimacs_writer import annotations, dimacs_text
+from cnfsample.formats.source import Path, open_source
+from cnfsample.model.bits import Bits
+from cnfsample.model.cnf import Cnf
+from cnfsample.model.domain import Domain
+from cnfsample.model.layout import Field, Layout
+from cnfsample.samplers.sampler import deadline_after
+from cnfsample.samplers.task import as_problem, make_task
+
+MAP_FORMAT, MAP_VERSION = "cnfsample-map", 1
+_MAP_LINE, _MAP_WIDTH = "c cnfsample-map |", 200  # short lines, for parsers with fixed buffers
+
+
+@dataclass
+class Map:
+    layout: Layout
+    columns: list[int]  # the decoder's variable for each column of the layout
+    decoder: Decoder
+
+    def values(self, rows: np.ndarray) -> np.ndarray:
+        """From Boolean rows over the shown CNF variables."""
+        bits = Bits.of(rows)
+        for number, column in enumerate(self.decoder.columns):
+            for row in np.flatnonzero(~column.spells_a_value(self.decoder.truth(bits, column.literals)))[:1]:
+                name = self.layout.column_names()[self.columns.index(number)]
+                raise Error(f"sample {row + 1} spells no value of {name}; is it a solution of this encoding?")
+        return self.decoder.decode(bits)[:, self.columns].astype(self.layout.dtype)
+
+    def text(self) -> str:
+        variables = [
+            {"encoding": c.kind, "literals": c.literals, "domain": c.domain.intervals, "codes": c.codes}
+            for c in self.decoder.columns
+        ]
+        fields = [asdict(item) for item in self.layout.fields]
+        content = {
+            "shown": self.decoder.shown.tolist(),
+            "variables": variables,
+            "fields": fields,
+            "columns": self.columns,
+        }
+        return json.dumps({"format": MAP_FORMAT, "version": MAP_VERSION, "dtype": self.layout.dtype.name, **content})
+
+
+def read_map(path: Path) -> Map:
+    """From a map file, or from the DIMACS file that carries one."""
+    source = open_source(path).as_text()
+    carried = [line[len(_MAP_LINE) :].rstrip()[:-1] for line in source.text.split("\n") if line.startswith(_MAP_LINE)]
+    try:
+        content = json.loads("".join(carried) or source.text)
+        if content["format"] != MAP_FORMAT:
+            raise ValueError
+        if content["version"] != MAP_VERSION:
+            raise source.error(None, f"the map has version {content['version']}; upgrade cnfsample to read it")
+        fields = [
+            Field(f["name"], f["kind"], tuple(f["shape"]), tuple(f["first"]), tuple(f["holes"]),
+                  {int(code): label for code, label in f["labels"].items()},
+                  None if f["universe"] is None else tuple(f["universe"]))
+            for f in content["fields"]
+        ]  # fmt: skip
+        columns = [
+            Column(v["encoding"], v["literals"], Domain(map(tuple, v["domain"])), list(map(tuple, v["codes"])))
+            for v in content["variables"]
+        ]
+        layout, shown = Layout(fields, content["dtype"]), np.array(content["shown"], np.int64)
+        known = set(shown.tolist())
+        if not all(c.kind in KINDS and c.fits() and known.issuperset(map(abs, c.literals)) for c in columns):
+            raise ValueError
+        if len(content["columns"]) != layout.width or set(content["columns"]) != set(range(len(columns))):
+            raise ValueError
+        return Map(layout, content["columns"], Decoder(columns, shown, layout.dtype))
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise source.error(None, "it holds no whole map written by 'cnfsample encode'") from None
+
+
+class Encoded:
+    """A model as CNF. Every solution of the model is exactly one solution over `shown`."""
+
+    def __init__(self, cnf: Cnf, mapping: Map) -> None:
+        self._cnf, self._map = cnf, mapping
+        self.shown: list[int] = cnf.shown.tolist()
+
+    @cached_property
+    def cnf(self) -> Any:
+        """A `pysat.formula.CNF`, with `c p show` among its comments."""
+        from pysat.formula import CNF
+
+        formula = CNF()
+        formula.clauses, formula.nv, formula.comments = self._cnf.clauses(), self._cnf.variables, annotations(self._cnf)
+        return formula
+
+    def decode(self, literals: Iterable[int]) -> dict[str, Any]:
+        """The values, by name, that a solution's true literals spell."""
+        true = set(map(int, literals))
+        for variable in self.shown:
+            if (variable in true) == (-variable in true):
+                raise Error(f"variable {variable} needs exactly one value")
+        row = np.array([[variable in true for variable in self.shown]], bool)
+        return self._map.layout.record(self._map.values(row)[0])
+
+    def save(self, path: Path, map_path: Path | None = None) -> None:
+        """Write DIMACS, with the map in its comments, and the map by itself if a path is given."""
+        text = self._map.text()
+        carried = [f"{_MAP_LINE}{text[at : at + _MAP_WIDTH]}|" for at in range(0, len(text), _MAP_WIDTH)]
+        write_whole(path, *dimacs_text(self._cnf, carried))
+        if map_path:
+            write_whole(map_path, text.encode(), b"\n")
+
+
+def encode(
+    problem: Any, encoding: Any = "auto", *, compress: str = "auto", timeout: float | None = None, **selection: Any
+) -> Encoded:
+    """Encode a model under "auto", "direct", "order", "log" or an `Encoding` of your own.
+
+    `selection` takes `show`, `assume`, `gap`, `objective_bound` and `ignore_objective`.
+    """
+    from cnfsample.encode.encoded import encode_csp
+    from cnfsample.samplers.options import Options
+
+    source = as_problem(problem)
+    if isinstance(source, Cnf) or hasattr(source, "arrays"):
+        raise UsageError("only a constraint model can be encoded; this problem is CNF or compiled already")
+    Options.checked("compile", False, {"compress": compress})
+    task = make_task(source, encoding=encoding, deadline=deadline_after(timeout), **selection)
+    assert not isinstance(task.problem, Cnf)
+    encoded = encode_csp(task.problem, encoding, compress)
+    columns = list(range(task.layout.width)) if task.columns is None else task.columns.tolist()
+    return Encoded(encoded.cnf, Map(task.layout, columns, encoded.decoder))

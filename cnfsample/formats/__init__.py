@@ -1,0 +1,1 @@
+"""One reader or writer a file, and one shared way to open text."""

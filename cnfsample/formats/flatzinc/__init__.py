@@ -1,0 +1,1 @@
+"""FlatZinc: syntax, builtins, and the model that they make."""

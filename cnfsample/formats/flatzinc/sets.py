@@ -1,0 +1,50 @@
+"""Set variables, as one Boolean for each value that the set may hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from cnfsample.limits import check_limit
+from cnfsample.model.domain import Domain
+from cnfsample.model.expr import FALSE, TRUE, Expr
+from cnfsample.model.operators import all_of, any_of, element
+
+Members = dict[int, Expr]
+Set = Members | Domain
+
+
+def members(items: Set) -> Members:
+    if isinstance(items, Domain):
+        check_limit("model-variables", items.size, f"the set {str(items)[:40]} is too large")
+        return dict.fromkeys(items, TRUE)
+    return items
+
+
+def contains(items: Set, value: Expr) -> Expr:
+    if isinstance(items, Domain):
+        return value.isin(items)
+    return any_of((value == candidate) & inside for candidate, inside in items.items())
+
+
+def aligned(*sets: Set) -> list[list[Expr]]:
+    """For each value that any may hold, in ascending order: whether each set holds it."""
+    maps = [members(items) for items in sets]
+    return [[own.get(value, FALSE) for own in maps] for value in sorted({value for own in maps for value in own})]
+
+
+def for_each_value(rule: Callable[..., Expr]) -> Callable[..., Expr]:
+    return lambda *sets: all_of(rule(*row) for row in aligned(*sets))
+
+
+def comes_before(a: Set, b: Set, or_equal: bool) -> Expr:
+    """Lexicographic order of the sorted lists of members."""
+    result, a_goes_on, b_goes_on = TRUE if or_equal else FALSE, FALSE, FALSE
+    for in_a, in_b in reversed(aligned(a, b)):
+        result = ((in_a == in_b) & result) | (in_a & ~in_b & b_goes_on) | (in_b & ~in_a & ~a_goes_on)
+        a_goes_on, b_goes_on = a_goes_on | in_a, b_goes_on | in_b  # type: ignore[assignment]
+    return result
+
+
+def chosen(index: Expr, options: Sequence[Set], result: Set) -> Expr:
+    rules = [element(row[1:], index - 1) == row[0] for row in aligned(result, *options)]
+    return all_of([index.isin(range(1, len(options) + 1)), *rules])

@@ -1,0 +1,60 @@
+"""Tell a file's format, by its content first and its extension second, and read it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from cnfsample.errors import UsageError
+from cnfsample.formats.source import Path, Source, open_source
+
+ARCHIVE_MAGIC = b"\x89cnfsample\r\n\x1a\n"
+_DIMACS = re.compile(rb"\s*(?:[cC](?:\s|$)|[pP]\s+[a-zA-Z]+\s+\d|-?\d|x\s*-?\d)")
+_BY_SUFFIX = {".fzn": "flatzinc", ".mzn": "minizinc", ".xml": "xcsp", ".xcsp": "xcsp", ".xcsp3": "xcsp"}
+_MINIZINC_ITEM = re.compile(rb"\b(?:constraint|solve|var|include)\b[^;]*;")
+
+
+def _format(source: Source) -> str:
+    start = source.data[:4096].lstrip()
+    if start.startswith(b"<"):
+        return "xcsp"
+    if re.search(rb"(?mi)^\s*p\s+cnf\s+\d", start):
+        return "dimacs"
+    if source.suffix in _BY_SUFFIX:
+        return _BY_SUFFIX[source.suffix]
+    if _DIMACS.match(start) or not _MINIZINC_ITEM.search(source.data[:1_000_000]):
+        return "dimacs"
+    from cnfsample.formats.flatzinc.parser import is_flatzinc
+
+    return "flatzinc" if is_flatzinc(source) else "minizinc"
+
+
+def load(path: Path, *data: Path, define: Iterable[str] = ()) -> Any:
+    """Read DIMACS, FlatZinc, MiniZinc, XCSP or a saved sampler; `-` is stdin.
+
+    A MiniZinc model may come with `data` files and with `define` assignments such as "n=8".
+    """
+    source, define = open_source(path), [define] if isinstance(define, str) else list(define)
+    kind = "archive" if source.data.startswith(ARCHIVE_MAGIC[:10]) else _format(source := source.as_text())
+    if kind == "minizinc":
+        from cnfsample.formats.minizinc.reader import read_minizinc
+
+        return read_minizinc(source, data, define)
+    if data or define:
+        raise UsageError(f"data files and -D are for MiniZinc models, and {source.name} is not one")
+    if kind == "archive":
+        from cnfsample.formats.archive import read_archive
+
+        return read_archive(source)
+    if kind == "xcsp":
+        from cnfsample.formats.xcsp.reader import read_xcsp
+
+        return read_xcsp(source)
+    if kind == "flatzinc":
+        from cnfsample.formats.flatzinc.reader import read_flatzinc
+
+        return read_flatzinc(source)
+    from cnfsample.formats.dimacs import read_dimacs
+
+    return read_dimacs(source)

@@ -1,0 +1,1 @@
+"""MiniZinc models, through the installed `minizinc` and the solver library in `library/`."""

@@ -1,0 +1,65 @@
+"""Find and run `minizinc`, and describe cnfsample to it as a solver."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+from cnfsample import __version__
+from cnfsample.errors import Error
+from cnfsample.formats.destination import write_whole
+from cnfsample.formats.source import decoded
+
+
+def solver_configuration() -> bytes:
+    """The text of `cnfsample.msc` for this installation."""
+    configuration = {
+        "id": "org.cnfsample.cnfsample",
+        "name": "cnfsample",
+        "description": "Uniform random solutions",
+        "version": __version__,
+        "mznlib": os.path.join(os.path.dirname(os.path.abspath(__file__)), "library"),
+        "executable": [sys.executable, "-m", "cnfsample", "minizinc", "solve"],
+        "tags": ["sampler", "int", "set", "float"],
+        "stdFlags": ["-a", "-n", "-n-o", "-p", "-r", "-t"],
+        "supportsMzn": False,
+        "supportsFzn": True,
+        "needsSolns2Out": True,
+    }
+    return json.dumps(configuration, indent=2).encode() + b"\n"
+
+
+def register(folder: str | None = None) -> str:
+    """Write the configuration where `minizinc` looks for a user's solvers, and give its path."""
+    folder = folder or os.path.expanduser("~/.minizinc/solvers")
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise Error(f"{folder}: cannot write: {error.strerror}") from None
+    write_whole(path := os.path.join(folder, "cnfsample.msc"), solver_configuration())
+    return path
+
+
+def run_minizinc(name: str, arguments: list[str], renamed: dict[str, str], text: str = "") -> str:
+    """Its output. In an error, the paths in `renamed` are given as the user knows them."""
+    program = shutil.which("minizinc")
+    if program is None:
+        raise Error(
+            f"{name}: MiniZinc models need the minizinc program: install it with 'apt install minizinc' or "
+            "'brew install minizinc', or from https://www.minizinc.org"
+        )
+    result = subprocess.run([program, *arguments], input=text.encode(), capture_output=True, check=False)
+    if result.returncode == 0:
+        return decoded(result.stdout)
+    message = decoded(result.stderr)
+    for path, known_as in renamed.items():
+        message = message.replace(path, known_as)
+    places = re.findall(r"^\s*(\S.*?):(\d+)(?:\.[\d.-]+)?:?\s*$", message, re.MULTILINE)
+    own = [place for place in places if place[0] in renamed.values()] or places
+    causes = re.findall(r"^(?:MiniZinc: )?\s*(?:Error: |(?=.*error))(.*)", message, re.MULTILINE)
+    cause = " ".join((causes[0] if causes else message or f"minizinc ended with status {result.returncode}").split())
+    raise Error(f"{':'.join(own[0]) if own else name}: {cause[:400]}")

@@ -1,0 +1,1 @@
+"""Samples as text and arrays: one module a format."""

@@ -1,0 +1,36 @@
+"""A JSON object a line, by the model's own names."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from cnfsample.formats.samples.writer import TextWriter, bracketed
+from cnfsample.formats.source import Source
+from cnfsample.model.layout import Field
+
+
+class SampleWriter(TextWriter):
+    @cached_property
+    def _keys(self) -> list[tuple[str, tuple[int, ...]]]:
+        return [(json.dumps(item.name) + ": ", item.shape) for item in self.layout.fields]
+
+    def cell_text(self, item: Field, value: Any) -> str:
+        return repr(value) if type(value) in (int, float) else json.dumps(value)
+
+    def sample_text(self, cells: list[list[str]]) -> str:
+        return "{" + ", ".join(key + bracketed(own, shape) for (key, shape), own in zip(self._keys, cells)) + "}\n"
+
+
+def records(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
+    for number, line in enumerate(source.text.split("\n"), 1):
+        if line.strip():
+            try:
+                record = json.loads(line)
+            except (ValueError, RecursionError) as error:
+                raise source.error(number, f"not a JSON object ({getattr(error, 'msg', error)})") from None
+            if not isinstance(record, dict):
+                raise source.error(number, "not a JSON object")
+            yield number, record

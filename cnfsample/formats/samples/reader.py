@@ -1,0 +1,50 @@
+"""Read samples, ours or another sampler's, into an array with a column for each shown variable."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import Error
+from cnfsample.formats.samples import csv, dimacs, jsonl, npy
+from cnfsample.formats.source import Source
+from cnfsample.model.layout import Layout
+
+
+def read_samples(source: Source, layout: Layout) -> np.ndarray:
+    if source.data.startswith(npy.MAGIC):
+        return npy.read_array(source, layout)
+    source = source.as_text()
+    start = source.data[:4096].lstrip()
+    if start.startswith(b"{"):
+        return _from_records(source, jsonl.records(source), layout)
+    if start.startswith(b"<") or b"\n----------" in start:
+        raise source.error(None, "xcsp and dzn samples are not read; use jsonl, csv or npy")
+    if layout.numbers is None:
+        return _from_records(source, csv.records(source) if start else (), layout)
+    if b"#START_SAMPLES" in source.data:
+        from cnfsample.formats.samples.spur import read_spur
+
+        return read_spur(source, layout.numbers)
+    if source.suffix == ".csv" or re.match(rb"(?![cs]\s|\d+,\s+-?\d+\s+-?\d)[^\n]*[,;]", start):
+        return _from_records(source, csv.records(source), layout)
+    return dimacs.read_assignments(source, layout.numbers)
+
+
+def _from_records(source: Source, records: Iterable[tuple[int, dict[str, Any]]], layout: Layout) -> np.ndarray:
+    rows, width = [], layout.width
+    for line, record in records:
+        try:
+            values = dict(layout.assignment(record))
+            if len(values) < width:
+                raise Error(f"{layout.column_names()[min(set(range(width)) - values.keys())]} has no value")
+            listed = [values[column] for column in range(width)]
+            if layout.dtype == bool and not set(listed) <= {0, 1}:
+                raise OverflowError
+            rows.append(np.array(listed, layout.dtype))
+        except (Error, OverflowError) as error:
+            raise source.error(line, error if isinstance(error, Error) else "a value is out of range") from None
+    return np.array(rows, layout.dtype).reshape(len(rows), width)

@@ -1,0 +1,114 @@
+"""What the writers share, and the choice among them."""
+
+from __future__ import annotations
+
+import os
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import UsageError
+from cnfsample.model.layout import Field, Layout
+
+FORMATS = ("dimacs", "jsonl", "csv", "npy", "xcsp", "dzn")
+_BY_SUFFIX = {".cnf": "dimacs", ".json": "jsonl", ".ndjson": "jsonl", ".xml": "xcsp", **{f".{f}": f for f in FORMATS}}
+MOST_TOKENS = 1 << 18
+SLOT = "\0"  # in a template: where a column's value goes
+
+
+class Writer:
+    bulk = 1  # how many times the usual number of cells it takes in one go
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+
+    def header(self, samples: int) -> bytes:
+        return b""
+
+    def body(self, rows: np.ndarray) -> Any:
+        """The bytes of these samples."""
+        raise NotImplementedError
+
+
+class TextWriter(Writer):
+    """A format is the text of one sample, given the texts of its cells.
+
+    Where the values are few, each column's possible texts are tabulated with what precedes them, padded with
+    NULs. A chunk is then one table look-up and one pass that deletes the padding.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self._tokens: np.ndarray | None = None
+        self._low, self._high = 0, -1
+        self._tabulates = layout.dtype.kind in "biu" and layout.width > 0 and not self.has_sets()
+
+    def has_sets(self) -> bool:
+        return any(item.universe is not None for item in self.layout.fields)
+
+    def sample_text(self, cells: list[list[str]]) -> str:
+        raise NotImplementedError
+
+    def cell_text(self, item: Field, value: Any) -> str:
+        """`value` is a bool, number, label, list of members, or None for a hole."""
+        raise NotImplementedError
+
+    def column_tokens(self, values: range) -> list[list[str]]:
+        """For each column and value, the text from the end of the previous value to the end of this one."""
+        slots, texts = [], []
+        for item in self.layout.fields:
+            slots.append([SLOT] * item.width)
+            for hole in item.holes:
+                slots[-1].insert(hole, self.cell_text(item, None))
+            scalar = Field(item.name, item.kind, labels=item.labels)
+            texts += [[self.cell_text(item, cell) for cell in scalar.cells(values)]] * item.width
+        *before, after = self.sample_text(slots).split(SLOT)
+        tokens = [[prefix + text for text in own] for prefix, own in zip(before, texts, strict=True)]
+        tokens[-1] = [token + after for token in tokens[-1]]
+        return tokens
+
+    def body(self, rows: np.ndarray) -> bytes:
+        return self._by_table(rows) if self._table_covers(rows) else self._one_by_one(rows)
+
+    def _table_covers(self, rows: np.ndarray) -> bool:
+        if not self._tabulates:
+            return False
+        low, high = (0, 1) if rows.dtype == bool else (int(rows.min()), int(rows.max()))
+        if self._tokens is not None:
+            low, high = min(low, self._low), max(high, self._high)
+        if (low, high) != (self._low, self._high):
+            if (high - low + 1) * rows.shape[1] > max(MOST_TOKENS, 2 * rows.shape[1]) or high >= 2**62:
+                return False
+            tokens = [token.encode() for column in self.column_tokens(range(low, high + 1)) for token in column]
+            self._tokens, self._low, self._high = np.array(tokens, f"S{-(-max(map(len, tokens)) // 4) * 4}"), low, high
+        return True
+
+    def _by_table(self, rows: np.ndarray) -> bytes:
+        assert self._tokens is not None
+        offsets = np.arange(rows.shape[1]) * (self._high - self._low + 1) - self._low
+        places = np.add(rows, offsets, dtype=np.intp, casting="unsafe", order="C")
+        return self._tokens.take(places, mode="wrap").tobytes().translate(None, b"\0")
+
+    def _one_by_one(self, rows: np.ndarray) -> bytes:
+        spans, text = list(self.layout.spans()), self.cell_text
+        samples = ([[text(item, c) for c in item.cells(row[span])] for item, span in spans] for row in rows.tolist())
+        return "".join(map(self.sample_text, samples)).encode()
+
+
+def bracketed(cells: list[str], shape: tuple[int, ...]) -> str:
+    """Nested lists."""
+    if not shape:
+        return cells[0]
+    step = len(cells) // shape[0] if shape[0] else 0
+    inner = cells if len(shape) == 1 else [bracketed(cells[i * step :][:step], shape[1:]) for i in range(shape[0])]
+    return "[" + ", ".join(inner) + "]"
+
+
+def writer_for(name: str | None, path: str | None, layout: Layout) -> Writer:
+    """By name, else by the path's extension, else the usual one for the problem."""
+    suffix = os.path.splitext(path or "")[1].lower()
+    if suffix in (".gz", ".bz2", ".xz", ".lzma", ".zip", ".npz"):
+        raise UsageError(f"{suffix} output is not written; send the samples through a compressor")
+    name = name or _BY_SUFFIX.get(suffix) or ("jsonl" if layout.numbers is None else "dimacs")
+    return import_module(f"cnfsample.formats.samples.{name}").SampleWriter(layout)

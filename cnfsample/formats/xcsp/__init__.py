@@ -1,0 +1,1 @@
+"""XCSP3-core and XCSP 2.1."""

@@ -1,0 +1,117 @@
+"""XML as a small tree with line numbers. Entities are refused, so none is ever expanded or fetched."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+from cnfsample.errors import Error, quoted
+from cnfsample.formats.source import Source
+from cnfsample.limits import check_limit
+
+_REMARKS = {"id", "note", "class"}
+
+
+@dataclass
+class Element:
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    text: str = ""
+    children: list[Element] = field(default_factory=list)
+
+    def all(self, tag: str) -> list[Element]:
+        return [child for child in self.children if child.tag == tag]
+
+    def find(self, tag: str) -> Element | None:
+        found = self.all(tag)
+        if len(found) > 1:
+            raise Error(f"<{self.tag}> has more than one <{tag}>")
+        return found[0] if found else None
+
+    def child(self, tag: str) -> Element:
+        if found := self.find(tag):
+            return found
+        raise Error(f"<{self.tag}> needs <{tag}>")
+
+    def attribute(self, name: str) -> str:
+        if name not in self.attributes:
+            raise Error(f"<{self.tag}> needs the attribute {name}")
+        return self.attributes[name]
+
+    def flag(self, name: str, default: bool = False) -> bool:
+        value = self.attributes.get(name, str(default)).lower()
+        if value not in ("true", "false"):
+            raise Error(f"{name} is true or false, not {quoted(value)}")
+        return value == "true"
+
+    def allow(self, children: str = "", attributes: str = "") -> None:
+        """Anything else might change the meaning, so it is refused."""
+        for child in self.children:
+            if child.tag not in children.split():
+                raise Error(f"<{child.tag}> inside <{self.tag}> is not supported")
+        if self.children and self.text.strip():
+            raise Error(f"<{self.tag}> has stray text {quoted(self.text.strip())}")
+        for name in self.attributes.keys() - _REMARKS - set(attributes.split()):
+            raise Error(f"the attribute {name} of <{self.tag}> is not supported")
+
+
+class _Located(Exception):
+    def __init__(self, line: int, cause: object) -> None:
+        self.line, self.cause = line, cause
+
+
+@contextmanager
+def at(element: Element) -> Iterator[None]:
+    """Errors raised inside get the element's line, unless an inner element has claimed them."""
+    try:
+        yield
+    except Error as error:
+        raise _Located(element.line, error) from None
+
+
+@contextmanager
+def reporting(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except _Located as located:
+        raise source.error(located.line, located.cause) from None
+    except RecursionError:
+        raise source.error(None, "it is nested too deeply to read") from None
+
+
+def parse_xml(source: Source) -> Element:
+    parser, top = expat.ParserCreate(), Element("", {}, 1)
+    stack: list[tuple[Element, list[str]]] = [(top, [])]
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        check_limit("depth", len(stack), "elements are nested too deeply")
+        element = Element(tag, attributes, parser.CurrentLineNumber + skipped)
+        if stack[-1][0].tag == "parameters":  # XCSP 2.1 puts <eq/> and <nil/> among the words
+            stack[-1][1].append(f" <{tag}/> ")
+        stack[-1][0].children.append(element)
+        stack.append((element, []))
+
+    def end(_: str) -> None:
+        element, pieces = stack.pop()
+        element.text = "".join(pieces)
+
+    def entity(*_: object) -> None:
+        raise Error("XML entities are not expanded; write their text out")
+
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = lambda text: stack[-1][1].append(text)
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
+    text = source.text
+    skipped = text.count("\n", 0, len(text) - len(text := text.lstrip()))
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        hint = "; is the file cut off?" if len(stack) > 1 and error.lineno >= text.rstrip().count("\n") + 1 else ""
+        raise source.error(error.lineno + skipped, f"bad XML: {expat.ErrorString(error.code)}{hint}") from None
+    except Error as error:
+        raise source.error(parser.CurrentLineNumber + skipped, error) from None
+    return top.children[0]

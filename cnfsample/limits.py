@@ -1,0 +1,41 @@
+"""How large an input may be. Past a limit the refusal is quick and names the way to raise it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from cnfsample.errors import LimitError, UsageError, quoted
+
+DEFAULTS = {
+    "bytes": 2**30,  # of a file, once decompressed
+    "depth": 200,  # of nested elements, brackets and calls
+    "variables": 20_000_000,  # declared in DIMACS
+    "model-variables": 2_000_000,  # declared in a constraint model, where each costs far more
+    "clauses": 20_000_000,  # made by an encoding
+    "memory": 2**31,  # bytes of tables in bucket elimination
+}
+_current: ContextVar[Mapping[str, int]] = ContextVar("limits", default=DEFAULTS)
+
+
+def limit(name: str) -> int:
+    return _current.get()[name]
+
+
+def check_limit(name: str, amount: int | float, what: str, advice: str = "") -> None:
+    if amount > limit(name):
+        raise LimitError(f"{what} (the limit is {limit(name):,}); {advice}raise it with --limit {name}=N")
+
+
+@contextmanager
+def limits(**changes: int) -> Iterator[None]:
+    """Change limits inside a `with` block: `with limits(clauses=10**8): ...`."""
+    changes = {name.replace("_", "-"): value for name, value in changes.items()}
+    for name in changes.keys() - DEFAULTS.keys():
+        raise UsageError(f"there is no limit {quoted(name)}; choose from {', '.join(DEFAULTS)}")
+    token = _current.set({**_current.get(), **changes})
+    try:
+        yield
+    finally:
+        _current.reset(token)

@@ -1,0 +1,1 @@
+"""Global constraints. Each carries its own evaluation and decomposition, or is a short formula of core ones."""

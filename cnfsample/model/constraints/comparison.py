@@ -1,0 +1,141 @@
+"""Constraints that compare the members of lists: difference, equality and order."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import Error, quoted
+from cnfsample.limits import check_limit
+from cnfsample.model.domain import Domain, integer
+from cnfsample.model.expr import FALSE, TRUE, Expr, Global, flatten
+from cnfsample.model.operators import all_of, any_of, where_defined
+
+COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+def _order(relation: str) -> Any:
+    if relation not in ("<", "<=", ">", ">="):
+        raise Error(f"an order is one of <, <=, > and >=, not {quoted(relation)}")
+    return COMPARISONS[relation]
+
+
+def same_length(name: str, *lists: Any) -> None:
+    if len({len(items) for items in lists}) > 1:
+        raise Error(f"{name} needs lists of one length, not {', '.join(str(len(items)) for items in lists[:6])}")
+
+
+class AllDifferent(Global):
+    """`data` is the domain of values that may repeat."""
+
+    __slots__ = ()
+
+    def evaluate(self, columns: list[np.ndarray]) -> np.ndarray:
+        ordered = np.sort(np.stack(columns), axis=0)
+        return ~((ordered[1:] == ordered[:-1]) & ~self.data.has(ordered[1:])).any(axis=0)
+
+    def decompose(self) -> Expr:
+        check_limit("clauses", len(self.args) ** 2 // 2, f"all_different over {len(self.args):,} wide values")
+        return all_of((a != b) | (a.isin(self.data) if self.data else FALSE) for a, b in combinations(self.args, 2))
+
+
+def all_different(*items: Any, except_values: Iterable[int] = ()) -> Expr:
+    """No two are equal, apart from those that take one of `except_values`."""
+    args = flatten(items)
+    constraint = AllDifferent("all_different", args, data=Domain.of(except_values)) if len(args) > 1 else TRUE
+    return where_defined(constraint, args)
+
+
+def all_different_lists(lists: Iterable[Any], except_lists: Iterable[Any] = ()) -> Expr:
+    """No two lists are equal at every position, apart from those equal to one of `except_lists`."""
+    rows, allowed = [flatten(row) for row in lists], [flatten(row) for row in except_lists]
+    same_length("all_different_lists", *rows, *allowed)
+
+    def equal(a: list[Expr], b: list[Expr]) -> Expr:
+        return all_of(x == y for x, y in zip(a, b))
+
+    return all_of(~equal(a, b) | any_of(equal(a, row) for row in allowed) for a, b in combinations(rows, 2))
+
+
+def all_equal(*items: Any) -> Expr:
+    """All take one value."""
+    return all_of(a == b for a, b in pairwise(flatten(items)))
+
+
+def ordered(items: Any, relation: str = "<=", lengths: Any = None) -> Expr:
+    """Each item, plus its length if given, stands in `relation` to the next."""
+    args, compare = flatten(items), _order(relation)
+    gaps = flatten([0] * (len(args) - 1) if lengths is None else lengths)
+    same_length("ordered (items after the first, and lengths)", args[1:], gaps)
+    return all_of(compare(a + gap, b) for (a, b), gap in zip(pairwise(args), gaps))
+
+
+class Lex(Global):
+    """The first half of the arguments comes before the second; `data` is True if they may be equal."""
+
+    __slots__ = ()
+
+    def evaluate(self, columns: list[np.ndarray]) -> np.ndarray:
+        first, second = np.split(np.stack(columns), 2)
+        different = first != second
+        deciding = different.argmax(axis=0), np.arange(first.shape[1])
+        return np.where(different.any(axis=0), first[deciding] < second[deciding], self.data)
+
+    def decompose(self) -> Expr:
+        half = len(self.args) // 2
+        rest: Expr = TRUE if self.data else FALSE
+        for a, b in reversed(list(zip(self.args[:half], self.args[half:]))):
+            rest = (a <= b) & ((a < b) | rest)
+        return rest
+
+
+def lex(lists: Iterable[Any], relation: str = "<=") -> Expr:
+    """Each list stands in lexicographic `relation` to the next."""
+    _order(relation)
+    rows = [flatten(row) for row in lists][:: -1 if ">" in relation else 1]
+    same_length("lex", *rows)
+    weak = "=" in relation
+    return all_of(where_defined(Lex("lex", a + b, data=weak), a + b) if a else weak for a, b in pairwise(rows))
+
+
+class Precedence(Global):
+    """`data` lists values in the order in which they must first appear."""
+
+    __slots__ = ()
+
+    def evaluate(self, columns: list[np.ndarray]) -> np.ndarray:
+        matrix = np.stack(columns)
+        never = len(matrix)
+        firsts = [np.where((matrix == v).any(axis=0), (matrix == v).argmax(axis=0), never) for v in self.data]
+        return np.all([(earlier < later) | (later == never) for earlier, later in pairwise(firsts)], axis=0)
+
+    def decompose(self) -> Expr:
+        rules = []
+        for earlier, later in pairwise(self.data):
+            unseen: Expr = TRUE
+            for item in self.args:
+                rules.append(~unseen | (item != later))
+                # Not `&`, which would copy the growing list of conditions at each step.
+                unseen = Expr("and", (unseen, item != earlier))
+        return all_of(rules)
+
+
+def precedence(items: Any, values: Iterable[int], covered: bool = False) -> Expr:
+    """A value appears only after the one before it in `values` has; with `covered`, all must appear."""
+    args, order = flatten(items), [integer(value) for value in values]
+    if len(set(order)) < len(order):
+        raise Error("precedence lists a value twice")
+    constraint = Precedence("precedence", args, data=order) if args and len(order) > 1 else TRUE
+    last_appears = any_of(item == order[-1] for item in args) if covered and order else TRUE
+    return where_defined(constraint & last_appears, args)

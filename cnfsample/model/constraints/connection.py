@@ -1,0 +1,74 @@
+"""Constraints that read values as positions: channels and circuits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import Error
+from cnfsample.model.constraints.comparison import all_different
+from cnfsample.model.expr import FALSE, Expr, Global, flatten
+from cnfsample.model.operators import all_of, element, minimum, total, where, where_defined
+
+
+def channel(first: Any, second: Any = None) -> Expr:
+    """`first[i] == j` exactly when `second[j] == i`, from 0. If `second` is longer, only left to right."""
+    xs = flatten(first)
+    ys = xs if second is None else flatten(second)
+    if len(xs) > len(ys):
+        raise Error("the first list of a channel cannot be longer than the second")
+    square = len(xs) == len(ys)
+    rules = [x.isin(range(len(ys))) for x in xs] + [y.isin(range(len(xs))) for y in ys if square]
+    for i, x in enumerate(xs):
+        rules += [(x == j) == (y == i) if square else (x == j).implies(y == i) for j, y in enumerate(ys)]
+    return all_of(rules)
+
+
+class Circuit(Global):
+    """Argument i is the successor of node i. A node that is its own successor is left out of the one cycle."""
+
+    __slots__ = ()
+
+    def evaluate(self, columns: list[np.ndarray]) -> np.ndarray:
+        matrix = np.stack(columns)
+        nodes, rows = matrix.shape
+        inside = ((matrix >= 0) & (matrix < nodes)).all(axis=0)
+        successor = np.where(inside, matrix, 0).astype(np.intp)
+        moving = successor != np.arange(nodes)[:, None]
+        visited, each = np.zeros(matrix.shape, bool), np.arange(rows)
+        at = moving.argmax(axis=0)
+        for _ in range(nodes):
+            at = successor[at, each]
+            visited[at, each] = True
+        return inside & moving.any(axis=0) & (visited == moving).all(axis=0)
+
+    def decompose(self) -> Expr:
+        successors, nodes = self.args, len(self.args)
+        moving = [successor != node for node, successor in enumerate(successors)]
+        length = total(moving)
+        start = minimum(where(moves, node, nodes - 1) for node, moves in enumerate(moving))
+        rules = [all_different(successors), length >= 2, *(s.isin(range(nodes)) for s in successors)]
+        at = start
+        for steps in range(1, nodes):
+            at = element(successors, at)
+            rules.append((length <= steps) | (at != start))
+        return all_of(rules)
+
+
+def circuit(successors: Any, size: Any = None) -> Expr:
+    """The successors, counted from 0, form one cycle through `size` nodes; the rest point to themselves.
+
+    Without `size` the cycle passes through every node.
+    """
+    args = flatten(successors)
+    if len(args) < 2:
+        return FALSE
+    moving = [successor != node for node, successor in enumerate(args)]
+    return where_defined(Circuit("circuit", args), args) & (all_of(moving) if size is None else total(moving) == size)
+
+
+def subcircuit(successors: Any) -> Expr:
+    """One cycle through two or more of the nodes."""
+    args = flatten(successors)
+    return where_defined(Circuit("circuit", args), args) if len(args) > 1 else FALSE

@@ -1,0 +1,92 @@
+"""Constraints and functions that count and weigh."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from cnfsample.model.constraints.comparison import same_length
+from cnfsample.model.domain import Domain
+from cnfsample.model.expr import INT, REAL, Const, Expr, Global, Var, as_expr, flatten
+from cnfsample.model.operators import all_of, any_of, total, where
+
+FEW_VALUES = 256  # up to here distinct values are counted value by value, else item by item
+
+
+def count_of(items: Any, values: Any) -> Expr:
+    """How many of the items equal `values`, or one of them."""
+    wanted = flatten(values)
+    return total(any_of(item == value for value in wanted) for item in flatten(items))
+
+
+def within(expr: Expr, target: Any) -> Expr:
+    """`expr` equals the target, or lies in it if it is a range."""
+    return expr.isin(target) if isinstance(target, (range, Domain)) else expr == target
+
+
+class NValues(Global):
+    """`data` is the domain of values that do not count."""
+
+    __slots__ = ()
+
+    def evaluate(self, columns: list[np.ndarray]) -> np.ndarray:
+        ordered = np.sort(np.stack(columns), axis=0)
+        new = np.ones(ordered.shape, bool)
+        new[1:] = ordered[1:] != ordered[:-1]
+        return (new & ~self.data.has(ordered)).sum(axis=0)
+
+    def decompose(self) -> Expr:
+        args = self.args
+        values = Domain(i for a in args for i in (a.domain.intervals if isinstance(a, Var) else [(a.lo, a.hi)]))
+        if values.size <= FEW_VALUES and all(arg.kind != REAL for arg in args):
+            return total(any_of(arg == value for arg in args) for value in values if value not in self.data)
+        counts = [~arg.isin(self.data) if self.data else True for arg in args]
+        return total(all_of([counts[i], *(arg != other for other in args[:i])]) for i, arg in enumerate(args))
+
+
+def n_values(items: Any, except_values: Iterable[int] = ()) -> Expr:
+    """How many distinct values the items take, not counting `except_values`."""
+    args, ignored = flatten(items), Domain.of(except_values)
+    return NValues("n_values", args, INT, 0 if ignored else 1, len(args), ignored) if args else Const(0)
+
+
+def cardinality(items: Any, values: Any, occurs: Iterable[Any], closed: bool = False) -> Expr:
+    """Each value is taken as often as `occurs` says: a number, an expression or a range. `closed` allows no other."""
+    args, wanted, targets = flatten(items), flatten(values), list(occurs)
+    same_length("cardinality (values and occurrences)", wanted, targets)
+    rules = [within(count_of(args, value), target) for value, target in zip(wanted, targets)]
+    return all_of(rules + [any_of(arg == value for value in wanted) for arg in args if closed])
+
+
+def load_of(bins: Any, sizes: Any, number: int) -> Expr:
+    """The total size of the items put in one bin."""
+    places, amounts = flatten(bins), flatten(sizes)
+    same_length("bin packing (items and sizes)", places, amounts)
+    return total(amount * (place == number) for place, amount in zip(places, amounts))
+
+
+def bin_packing(bins: Any, sizes: Any, limits: Any) -> Expr:
+    """Item i, of size `sizes[i]`, goes in bin `bins[i]`, counted from 0; bin b holds at most `limits[b]`."""
+    places, amounts, capacities = flatten(bins), flatten(sizes), flatten(limits)
+    fits = [load_of(places, amounts, number) <= capacity for number, capacity in enumerate(capacities)]
+    return all_of(fits + [place.isin(range(len(capacities))) for place in places])
+
+
+def dot(weights: Any, items: Any) -> Expr:
+    """The sum of the products."""
+    factors, args = flatten(weights), flatten(items)
+    same_length("a weighted sum", factors, args)
+    return total(factor * arg for factor, arg in zip(factors, args))
+
+
+def knapsack(items: Any, weights: Any, capacity: Any, profits: Any, least_profit: Any) -> Expr:
+    """`items[i]` copies of each item weigh at most `capacity` and earn at least `least_profit`."""
+    args = flatten(items)
+    return (dot(weights, args) <= capacity) & (dot(profits, args) >= least_profit)
+
+
+def amount_if(condition: Expr, amount: Any) -> Expr:
+    amount = as_expr(amount)
+    return condition * amount if amount.op == "const" else where(condition, amount, 0)

@@ -1,0 +1,66 @@
+"""Tasks that share time, space and resources."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from cnfsample.model.constraints.comparison import same_length
+from cnfsample.model.constraints.counting import amount_if
+from cnfsample.model.expr import REAL, Expr, Global, as_expr, flatten
+from cnfsample.model.operators import all_of, any_of, total, where_defined
+
+LONGEST_TIMETABLE = 20_000  # tasks times instants; past it the load is checked where tasks start and end
+
+
+def no_overlap(origins: Iterable[Any], lengths: Iterable[Any], ignore_zero: bool = True) -> Expr:
+    """No two tasks overlap. An origin and a length are numbers, or lists of them for boxes.
+
+    With `ignore_zero`, a task with a length of zero may lie anywhere.
+    """
+    corners, sides = [flatten(origin) for origin in origins], [flatten(length) for length in lengths]
+    same_length("no_overlap (origins and lengths)", corners, sides)
+    same_length("no_overlap (dimensions)", *corners, *sides)
+    rules = []
+    for (a, a_sides), (b, b_sides) in combinations(zip(corners, sides), 2):
+        apart = [(x + dx <= y) | (y + dy <= x) for x, dx, y, dy in zip(a, a_sides, b, b_sides)]
+        rules.append(any_of(apart + [side == 0 for side in a_sides + b_sides if ignore_zero]))
+    return all_of(rules)
+
+
+class Cumulative(Global):
+    """The arguments are all origins, all lengths, all heights, then the capacity."""
+
+    __slots__ = ()
+
+    def evaluate(self, columns: list[np.ndarray]) -> np.ndarray:
+        starts, lengths, heights = np.split(np.stack(columns[:-1]), 3)
+        ends, fits = starts + lengths, columns[-1] >= 0
+        for instant in (*starts, *ends):
+            fits = fits & (np.where((starts <= instant) & (instant < ends), heights, 0).sum(axis=0) <= columns[-1])
+        return fits
+
+    def decompose(self) -> Expr:
+        count, capacity = len(self.args) // 3, self.args[-1]
+        starts, lengths, heights = (self.args[part * count : (part + 1) * count] for part in range(3))
+        ends = [start + length for start, length in zip(starts, lengths)]
+        first, last = min(start.lo for start in starts), max(end.hi for end in ends)
+        instants: Iterable[Any]
+        if (last - first) * count <= LONGEST_TIMETABLE and all(end.kind != REAL for end in ends):
+            instants = range(first, last)
+        else:  # the load rises only where a task starts, or where one of negative height ends
+            instants = [*starts, *(end for end, height in zip(ends, heights) if height.lo < 0)]
+        tasks = list(zip(starts, ends, heights))
+        loads = (total(amount_if((s <= at) & (at < e), h) for s, e, h in tasks) for at in instants)
+        return all_of([capacity >= 0, *(load <= capacity for load in loads)])
+
+
+def cumulative(origins: Any, lengths: Any, heights: Any, capacity: Any) -> Expr:
+    """At no instant do the heights of the running tasks add up to more than `capacity`."""
+    parts = [flatten(origins), flatten(lengths), flatten(heights)]
+    same_length("cumulative", *parts)
+    args = [*parts[0], *parts[1], *parts[2], as_expr(capacity)]
+    return where_defined(Cumulative("cumulative", args), args) if parts[0] else args[-1] >= 0

@@ -1,0 +1,82 @@
+"""A constraint problem as the encoders and samplers see it: no names, no objective."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from cnfsample.model.evaluate import storage
+from cnfsample.model.expr import BOOL, REAL, Expr, Var, conjuncts, scope
+
+
+@dataclass
+class Csp:
+    """A sample has one column for each of `shown`. Every other variable of the constraints is hidden."""
+
+    shown: list[Var]
+    constraints: list[Expr]
+    weights: dict[Var, dict[int, Fraction]] = field(default_factory=dict)  # 1 for a value not listed
+
+    @property
+    def variables(self) -> list[Var]:
+        return list(dict.fromkeys([*self.shown, *scope(*self.constraints)]))
+
+    def reals(self) -> list[Var]:
+        return [var for var in self.variables if var.kind == REAL]
+
+    def restricted(self, constraints: Iterable[Expr]) -> Csp:
+        return replace(self, constraints=[*self.constraints, *conjuncts(constraints)])
+
+    def components(self) -> list[Csp]:
+        """Problems that share no variable, and together are this one."""
+        scopes = [scope(constraint) for constraint in self.constraints]
+        leader: dict[Var, Var] = {}
+
+        def find(var: Var) -> Var:
+            while leader.setdefault(var, var) is not var:
+                leader[var] = leader[leader[var]]
+                var = leader[var]
+            return var
+
+        for variables in scopes:
+            for other in variables[1:]:
+                leader[find(other)] = find(variables[0])
+        parts: dict[Var | None, Csp] = {}
+        for var in self.shown:
+            part = parts.setdefault(find(var), Csp([], []))
+            part.shown.append(var)
+            if var in self.weights:
+                part.weights[var] = self.weights[var]
+        for constraint, variables in zip(self.constraints, scopes):
+            parts.setdefault(find(variables[0]) if variables else None, Csp([], [])).constraints.append(constraint)
+        return list(parts.values())
+
+
+def joined(parts: Sequence[Csp]) -> Csp:
+    return Csp(
+        [var for part in parts for var in part.shown],
+        [constraint for part in parts for constraint in part.constraints],
+        {var: weights for part in parts for var, weights in part.weights.items()},
+    )
+
+
+def matrix_type(variables: Sequence[Var]) -> Any:
+    """The one dtype that holds every value of these variables exactly."""
+    integers = [var for var in variables if var.kind != REAL]
+    low, high = min((var.lo for var in integers), default=0), max((var.hi for var in integers), default=0)
+    if len(integers) < len(variables):
+        return np.float64 if max(-low, high) <= 2**53 else object
+    if all(var.kind == BOOL for var in variables):
+        return bool
+    if low >= -(2**63) and high < 2**63:
+        return np.int64
+    return np.uint64 if low >= 0 and high < 2**64 else object
+
+
+def columns_of(variables: Sequence[Var], rows: np.ndarray) -> dict[Var, np.ndarray]:
+    """A sample array in the form that the evaluator takes."""
+    return {var: rows[:, column].astype(storage(var)) for column, var in enumerate(variables)}

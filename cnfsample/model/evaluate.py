@@ -1,0 +1,115 @@
+"""Values of expressions on many assignments at once. Shares no code with the encoders, so it can check them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+
+import numpy as np
+
+from cnfsample.model.expr import BOOL, INT, REAL, Expr, Global, Var, walk
+
+Columns = list[np.ndarray]
+
+
+def magnitude(expr: Expr) -> int | float:
+    """The largest size that a value met while computing this node can have."""
+    if expr.op == "sum":
+        weights, constant = expr.data
+        return abs(constant) + sum(abs(w) * max(-arg.lo, arg.hi, 1) for w, arg in zip(weights, expr.args))
+    return max(-expr.lo, expr.hi)
+
+
+def storage(expr: Expr) -> type:
+    """The dtype that holds a node's values. Python integers take over where 64 bits could overflow."""
+    if expr.kind != INT:
+        return bool if expr.kind == BOOL else np.float64
+    return np.int64 if max(-expr.lo, expr.hi) < 2**63 else object
+
+
+def _sum(expr: Expr, columns: Columns) -> np.ndarray:
+    weights, constant = expr.data
+    result = np.full(1, constant, columns[0].dtype if columns else storage(expr))
+    for weight, column in zip(weights, columns):
+        result = result + column if weight == 1 else result - column if weight == -1 else result + weight * column
+    return result
+
+
+def _divide(_: Expr, columns: Columns) -> np.ndarray:
+    a, b = columns
+    size = abs(a) // abs(np.where(b == 0, 1, b))
+    return np.where(b == 0, 0, np.where((a < 0) == (b < 0), size, -size))
+
+
+def _element(_: Expr, columns: Columns) -> np.ndarray:
+    index, *options = np.broadcast_arrays(*columns)
+    position = np.where((index >= 0) & (index < len(options)), index, 0).astype(np.intp)
+    return np.stack(options)[position, np.arange(len(position))]
+
+
+_RULES: dict[str, Callable[[Expr, Columns], np.ndarray]] = {
+    "const": lambda e, _: np.full(1, e.lo, storage(e)),
+    "sum": _sum,
+    "mul": lambda _, c: c[0] * c[1],
+    "div": _divide,
+    "mod": lambda e, c: np.where(c[1] == 0, 0, c[0] - _divide(e, c) * c[1]),
+    "truediv": lambda _, c: np.where(c[1] == 0, 0.0, c[0] / c[1]),
+    "abs": lambda _, c: abs(c[0]),
+    "min": lambda _, c: reduce(np.minimum, c),
+    "max": lambda _, c: reduce(np.maximum, c),
+    "sqrt": lambda _, c: np.sqrt(np.maximum(c[0], 0.0)),
+    "log": lambda _, c: np.log(np.where(c[0] > 0, c[0], 1.0)),
+    "exp": lambda _, c: np.exp(c[0]),
+    "sin": lambda _, c: np.sin(c[0]),
+    "ite": lambda _, c: np.where(c[0] != 0, c[1], c[2]),
+    "element": _element,
+    "le": lambda _, c: c[0] <= 0,
+    "lt": lambda _, c: c[0] < 0,
+    "eq": lambda _, c: c[0] == 0,
+    "in": lambda e, c: e.data.has(c[0]),
+    "not": lambda _, c: ~c[0],
+    "and": lambda _, c: reduce(np.logical_and, c),
+    "or": lambda _, c: reduce(np.logical_or, c),
+    "xor": lambda _, c: reduce(np.logical_xor, c),
+}
+
+
+def _working_type(expr: Expr) -> type:
+    if expr.op in ("not", "and", "or", "xor"):
+        return bool
+    if any(node.kind == REAL for node in (expr, *expr.args)):
+        return np.float64
+    return object if magnitude(expr) >= 2**63 or any(storage(arg) is object for arg in expr.args) else np.int64
+
+
+def evaluate(roots: Iterable[Expr], values: Mapping[Var, np.ndarray], rows: int) -> Columns:
+    """One column for each root, given a column of `rows` values, all within bounds, for each variable."""
+    roots = list(roots)
+    known: dict[Expr, np.ndarray] = {}
+    with np.errstate(all="ignore"):
+        for node in walk(roots):
+            if isinstance(node, Var):
+                column = values[node]
+            else:
+                working = _working_type(node)
+                columns = [_cast(known[arg], working) for arg in node.args]
+                if isinstance(node, Global):
+                    column = node.evaluate([np.broadcast_to(column, rows) for column in columns])
+                else:
+                    column = _RULES[node.op](node, columns)
+            known[node] = _cast(column, storage(node))
+    return [known[root] if len(known[root]) == rows else np.broadcast_to(known[root], rows) for root in roots]
+
+
+def _cast(column: np.ndarray, dtype: type) -> np.ndarray:
+    if dtype is object and column.dtype == bool:
+        column = column.astype(np.int64)
+    return column.astype(dtype, copy=False)
+
+
+def satisfied(constraints: Iterable[Expr], values: Mapping[Var, np.ndarray], rows: int) -> np.ndarray:
+    """Which rows satisfy every constraint."""
+    result = np.ones(rows, bool)
+    for constraint in constraints:
+        result &= evaluate([constraint], values, rows)[0]
+    return result

@@ -1,0 +1,213 @@
+"""Expression trees: the nodes, and the Python operators that build them.
+
+Every node is a total function. A partial one (x // y, a[i]) has a fixed value where it is undefined, and
+carries `guards` that say where it is defined. The nearest comparison above it is false unless they hold.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cnfsample.errors import Error
+from cnfsample.model.domain import Domain, Number
+
+BOOL, INT, REAL = "bool", "int", "real"
+
+
+def _operator(name: str, swap: bool = False) -> Any:
+    def method(self: Expr, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            from cnfsample.model.array import ExprArray
+
+            return np.frompyfunc(lambda item: method(self, item), 1, 1)(np.asarray(other, object)).view(ExprArray)
+        build = getattr(operators, name)
+        return build(other, self) if swap else build(self, other)
+
+    return method
+
+
+class Expr:
+    """A node: `op` applied to `args`, with its kind and bounds. `data` holds what is not an expression."""
+
+    __slots__ = ("args", "data", "guards", "hi", "kind", "lo", "op")
+    __array_ufunc__: ClassVar[None] = None  # numpy then leaves `array + x` to our reflected operators
+
+    def __init__(
+        self, op: str, args: Sequence[Expr], kind: str = BOOL, lo: Number = 0, hi: Number = 1, data: Any = None
+    ) -> None:
+        self.op, self.args, self.kind, self.lo, self.hi, self.data = op, tuple(args), kind, lo, hi, data
+        self.guards: tuple[Expr, ...] = () if kind == BOOL else guards_of(args)
+
+    __add__, __radd__ = _operator("add"), _operator("add", swap=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", swap=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", swap=True)
+    __truediv__, __rtruediv__ = _operator("true_divide"), _operator("true_divide", swap=True)
+    __floordiv__, __rfloordiv__ = _operator("floor_divide"), _operator("floor_divide", swap=True)
+    __mod__, __rmod__ = _operator("floor_modulo"), _operator("floor_modulo", swap=True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", swap=True)
+    __and__, __rand__ = _operator("both"), _operator("both", swap=True)
+    __or__, __ror__ = _operator("either"), _operator("either", swap=True)
+    __xor__, __rxor__ = _operator("differ"), _operator("differ", swap=True)
+    __le__, __ge__ = _operator("at_most"), _operator("at_most", swap=True)
+    __lt__, __gt__ = _operator("less"), _operator("less", swap=True)
+    __eq__, __ne__ = _operator("equal"), _operator("unequal")
+    __hash__ = object.__hash__
+
+    def __neg__(self) -> Expr:
+        return operators.multiply(self, -1)
+
+    def __pos__(self) -> Expr:
+        return self
+
+    def __abs__(self) -> Expr:
+        return operators.absolute(self)
+
+    def __invert__(self) -> Expr:
+        return operators.negate(self)
+
+    def implies(self, other: Any) -> Expr:
+        """True unless this holds and `other` does not."""
+        return operators.either(operators.negate(self), other)
+
+    def isin(self, values: Iterable[int] | Domain) -> Expr:
+        """True when the value is one of `values`."""
+        return operators.member(self, Domain.of(values))
+
+    def __bool__(self) -> bool:
+        raise Error(
+            "a symbolic value is neither true nor false yet: write (a) & (b) for 'a and b', (a) | (b) for 'a or b', "
+            "~a for 'not a', (a < b) & (b < c) for 'a < b < c', cs.where(c, a, b) for 'a if c else b', "
+            "x.isin(values) for 'x in values', and cs.all, cs.any, cs.min, cs.max for the built-in functions"
+        )
+
+    def __index__(self) -> int:
+        raise Error("a symbolic value is not a number yet: write cs.element(items, i) for items[i], cs.sqrt for sqrt")
+
+    def __repr__(self) -> str:
+        return describe(self)
+
+
+class Const(Expr):
+    __slots__ = ()
+
+    def __init__(self, value: Number) -> None:
+        kind = BOOL if isinstance(value, bool) else REAL if isinstance(value, float) else INT
+        value = int(value) if kind == BOOL else value
+        super().__init__("const", (), kind, value, value)
+
+
+class Var(Expr):
+    """A decision variable. A real one has bounds alone; its `domain` means nothing."""
+
+    __slots__ = ("domain", "name")
+
+    def __init__(self, name: str, kind: str, domain: Domain) -> None:
+        super().__init__("var", (), kind, domain.lo, domain.hi)
+        self.name, self.domain = name, domain
+
+
+class Global(Expr):
+    """A constraint or function that brings its own evaluation and its own decomposition."""
+
+    __slots__ = ()
+
+    def evaluate(self, columns: list[np.ndarray]) -> np.ndarray:
+        """Its value on each row, given one column for each argument."""
+        raise NotImplementedError
+
+    def decompose(self) -> Expr:
+        """The same thing in simpler expressions, over the same arguments."""
+        raise NotImplementedError
+
+
+TRUE, FALSE = Const(True), Const(False)
+
+
+def guards_of(args: Iterable[Expr]) -> tuple[Expr, ...]:
+    return tuple(dict.fromkeys(guard for arg in args for guard in arg.guards))
+
+
+def as_expr(value: Any) -> Expr:
+    if isinstance(value, Expr):
+        return value
+    if isinstance(value, (bool, np.bool_)):
+        return TRUE if value else FALSE
+    if isinstance(value, (int, np.integer)):
+        return Const(int(value))
+    if isinstance(value, (float, np.floating)) and math.isfinite(value):
+        return Const(float(value))
+    raise Error(f"expected a finite number or an expression, not {type(value).__name__} {str(value)[:40]!r}")
+
+
+def flatten(items: Any) -> list[Expr]:
+    """The expressions in nested lists, arrays and generators, in order."""
+    if isinstance(items, np.ndarray):
+        items = items.ravel().tolist()
+    elif isinstance(items, (Expr, str, bytes)) or not isinstance(items, Iterable):
+        return [as_expr(items)]
+    found: list[Expr] = []
+    for item in items:
+        found += [item] if isinstance(item, Expr) else flatten(item)
+    return found
+
+
+def walk(roots: Iterable[Expr], known: Any = ()) -> Iterator[Expr]:
+    """Each node once, children first, without recursion. Nodes in `known` are not entered."""
+    seen: set[Expr] = set()
+    for root in roots:
+        if root in seen or root in known:
+            continue
+        seen.add(root)
+        stack = [(root, iter(root.args))]
+        while stack:
+            for child in stack[-1][1]:
+                if child not in seen and child not in known:
+                    seen.add(child)
+                    stack.append((child, iter(child.args)))
+                    break
+            else:
+                yield stack.pop()[0]
+
+
+def scope(*roots: Expr) -> list[Var]:
+    return [node for node in walk(roots) if isinstance(node, Var)]
+
+
+def conjuncts(constraints: Iterable[Expr]) -> list[Expr]:
+    """The constraints with conjunctions opened and trivial truths left out."""
+    found, stack = [], list(constraints)[::-1]
+    while stack:
+        constraint = stack.pop()
+        if constraint.op == "and":
+            stack += constraint.args[::-1]
+        elif constraint.op == "not" and constraint.args[0].op == "or":
+            stack += [~arg for arg in constraint.args[0].args[::-1]]
+        elif not constraint.lo:
+            found.append(constraint)
+    return found
+
+
+def describe(expr: Expr, depth: int = 3) -> str:
+    """A short text by which a user can tell which constraint a message means."""
+    if isinstance(expr, Var):
+        return expr.name
+    if isinstance(expr, Const):
+        return str(bool(expr.lo) if expr.kind == BOOL else expr.lo)
+    if depth == 0:
+        return "..."
+    parts = [describe(arg, depth - 1) for arg in expr.args[:4]]
+    more = ["..."] * (len(expr.args) > 4)
+    if expr.op == "sum":
+        weights, constant = expr.data
+        parts = [part if weight == 1 else f"{weight}*{part}" for weight, part in zip(weights, parts)]
+        return " + ".join(parts + more + [str(constant)] * (constant != 0))
+    if expr.op in ("le", "lt", "eq"):
+        return f"{parts[0]} {dict(le='<=', lt='<', eq='==')[expr.op]} 0"  # noqa: C408
+    return f"{expr.op}({', '.join(parts + more)})"
+
+
+from cnfsample.model import operators  # noqa: E402  (it builds the nodes above)

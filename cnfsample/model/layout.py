@@ -1,0 +1,199 @@
+"""How the columns of a sample array map to the names, shapes and labels of the user's model."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import Error, quoted
+from cnfsample.model.expr import BOOL, INT, REAL
+
+
+@dataclass
+class Field:
+    """One name of the model: a scalar or an array, of values or of sets."""
+
+    name: str
+    kind: str = INT
+    shape: tuple[int, ...] = ()
+    first: tuple[int, ...] = ()  # the first index of each axis, in the user's language
+    holes: tuple[int, ...] = ()  # cells, counted flat, that hold no variable
+    labels: dict[int, str] = field(default_factory=dict)  # names of symbolic values
+    universe: tuple[int, ...] | None = None  # for sets: a cell has one Boolean column for each of these
+
+    @property
+    def cell_width(self) -> int:
+        return 1 if self.universe is None else len(self.universe)
+
+    @property
+    def width(self) -> int:
+        return (math.prod(self.shape) - len(self.holes)) * self.cell_width
+
+    def cell_names(self) -> Iterator[str]:
+        holes = set(self.holes)
+        axes = [range(start, start + length) for start, length in zip(self.first or [0] * len(self.shape), self.shape)]
+        for position, index in enumerate(product(*axes)):
+            if position not in holes:
+                yield f"{self.name}[{','.join(map(str, index))}]" if index else self.name
+
+    def column_names(self) -> Iterator[str]:
+        for cell in self.cell_names():
+            yield from [cell] if self.universe is None else (f"{cell}{{{self.label(v)}}}" for v in self.universe)
+
+    def label(self, value: Any) -> Any:
+        return self.labels.get(value, value)
+
+    def cells(self, values: Sequence[Any]) -> list[Any]:
+        """The flat cells, as Python values, from this field's stretch of a row."""
+        if self.universe is not None:
+            size, count = self.cell_width, math.prod(self.shape)
+            stretches = (values[cell * size : (cell + 1) * size] for cell in range(count))
+            return [[self.label(v) for v, member in zip(self.universe, stretch) if member] for stretch in stretches]
+        convert: Any = {BOOL: bool, INT: int, REAL: float}[self.kind]
+        cells = [self.label(convert(value)) for value in values]
+        for hole in self.holes:
+            cells.insert(hole, None)
+        return cells
+
+    def number(self, value: Any) -> int | float:
+        """The number that a column of this field holds for a value, or for its text."""
+        if isinstance(value, str):
+            by_label = {label: code for code, label in self.labels.items()} if self.universe is None else {}
+            if value in by_label:
+                return by_label[value]
+            if not by_label:
+                if value.lower() in ("true", "false"):
+                    return int(value.lower() == "true")
+                try:
+                    return float(value) if self.kind == REAL else int(value)
+                except ValueError:
+                    pass
+        elif isinstance(value, (int, float, np.number, np.bool_)) and math.isfinite(value):
+            if self.kind == REAL or value == int(value):
+                return float(value) if self.kind == REAL else int(value)
+        raise Error(f"{quoted(value)} is not a value of {self.name}")
+
+
+def nested(cells: list[Any], shape: tuple[int, ...]) -> Any:
+    if not shape:
+        return cells[0]
+    if len(shape) == 1:
+        return cells
+    step = math.prod(shape[1:])
+    return [nested(cells[row * step : (row + 1) * step], shape[1:]) for row in range(shape[0])]
+
+
+def canonical(name: str) -> str:
+    """`x[1][2]` and `x[1, 2]` are the same cell."""
+    return re.sub(r"\s*(\]\[|,)\s*", ",", name.strip())
+
+
+class Layout:
+    """The fields of a model in column order."""
+
+    numbers: np.ndarray | None = None  # of a CNF problem: the DIMACS variable in each column
+
+    def __init__(self, fields: list[Field], dtype: Any) -> None:
+        self._fields, self.dtype = fields, np.dtype(dtype)
+
+    @property
+    def fields(self) -> list[Field]:
+        return self._fields
+
+    @property
+    def width(self) -> int:
+        return sum(item.width for item in self.fields)
+
+    def spans(self) -> Iterator[tuple[Field, slice]]:
+        start = 0
+        for item in self.fields:
+            yield item, slice(start, start + item.width)
+            start += item.width
+
+    def column_names(self) -> list[str]:
+        return [name for item in self.fields for name in item.column_names()]
+
+    def record(self, row: np.ndarray) -> dict[str, Any]:
+        values = row.tolist()
+        return {item.name: nested(item.cells(values[span]), item.shape) for item, span in self.spans()}
+
+    @cached_property
+    def _places(self) -> dict[str, tuple[Field, slice]]:
+        places = {}
+        for item, span in self.spans():
+            scalar = Field(item.name, item.kind, labels=item.labels if item.universe is None else {})
+            for column, name in enumerate(item.column_names(), span.start):
+                places[canonical(name)] = scalar, slice(column, column + 1)
+            if item.universe is not None:
+                one_set = Field(item.name, item.kind, labels=item.labels, universe=item.universe)
+                for cell, name in enumerate(item.cell_names()):
+                    start = span.start + cell * item.cell_width
+                    places[canonical(name)] = one_set, slice(start, start + item.cell_width)
+            places[canonical(item.name)] = item, span
+        return places
+
+    def place(self, name: str) -> tuple[Field, slice]:
+        """The columns that a name, or the name of one cell, stands for."""
+        if canonical(name) not in self._places:
+            raise Error(f"there is no variable {quoted(name)} among the shown ones")
+        return self._places[canonical(name)]
+
+    def assignment(self, record: Mapping[str, Any]) -> list[tuple[int, Any]]:
+        """Columns and their numbers, from names and values. None leaves a cell open."""
+        pairs: list[tuple[int, Any]] = []
+        for name, value in record.items():
+            item, span = self.place(name)
+            cells = [value]
+            for length in item.shape:
+                if not all(isinstance(cell, (list, tuple, np.ndarray)) and len(cell) == length for cell in cells):
+                    raise Error(f"{name} is an array of shape {item.shape}: give all of it, or name one cell")
+                cells = [inner for cell in cells for inner in cell]
+            holes = set(item.holes)
+            for position, cell in enumerate(cell for at, cell in enumerate(cells) if at not in holes):
+                if cell is not None:
+                    pairs += enumerate(_numbers(item, cell), span.start + position * item.cell_width)
+        return pairs
+
+
+def _numbers(item: Field, cell: Any) -> list[Any]:
+    if item.universe is None:
+        return [item.number(cell)]
+    if isinstance(cell, str):
+        cell = cell.strip("{}[] ").replace(",", " ").split()
+    if not isinstance(cell, (list, tuple, set, frozenset)):
+        raise Error(f"{item.name} holds a set, not {quoted(cell)}")
+    members = {Field(item.name, labels=item.labels).number(member) for member in cell}
+    for stranger in members.difference(item.universe):
+        raise Error(f"{item.name} cannot hold {stranger}")
+    return [int(value in members) for value in item.universe]
+
+
+class CnfLayout(Layout):
+    """A column for each shown DIMACS variable. Fields are made only when a format asks for names."""
+
+    numbers: np.ndarray
+
+    def __init__(self, numbers: np.ndarray, names: Mapping[int, str]) -> None:
+        self.numbers, self.names, self.dtype = numbers, names, np.dtype(bool)
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        return [Field(self.names.get(number, str(number)), BOOL) for number in self.numbers.tolist()]
+
+    @property
+    def width(self) -> int:
+        return len(self.numbers)
+
+    def place(self, name: str) -> tuple[Field, slice]:
+        if name.isascii() and name.isdigit() and len(name) < 12:
+            column = int(np.searchsorted(self.numbers, int(name)))
+            if column < self.width and self.numbers[column] == int(name):
+                return Field(name, BOOL), slice(column, column + 1)
+        return super().place(name)

@@ -1,0 +1,189 @@
+"""The model that users build and readers fill: named variables, constraints, an objective, weights."""
+
+from __future__ import annotations
+
+import builtins
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import Error, quoted
+from cnfsample.limits import check_limit
+from cnfsample.model.array import ExprArray, expr_array
+from cnfsample.model.csp import Csp, matrix_type
+from cnfsample.model.domain import Domain, integer
+from cnfsample.model.expr import BOOL, FALSE, INT, REAL, Expr, Var, as_expr, conjuncts, scope
+from cnfsample.model.layout import Field, Layout, canonical
+from cnfsample.model.operators import booleans
+from cnfsample.model.weights import exact_weight
+
+Shape = int | tuple[int, ...]
+Values = Iterable[int] | None
+Named = tuple[Field, list[Var]]
+BOOLEAN = Domain.span(0, 1)
+
+
+class Model:
+    """A constraint problem. Every declared variable is shown until `show` says otherwise."""
+
+    def __init__(self) -> None:
+        self._declared: dict[str, Named] = {}
+        self._shown: list[Named] | None = None
+        self._variables: dict[Var, None] = {}
+        self._constraints: list[Expr] = []
+        self._weights: dict[Var, dict[builtins.int, Fraction]] = {}
+        self._objective: tuple[Expr, builtins.bool] | None = None  # with True to maximise
+
+    def int(self, name: str, low: Any = None, high: Any = None, *, values: Values = None) -> Var:
+        """An integer from `low` to `high`, both included, or one of `values`."""
+        return self._array(name, (), INT, _integer_domain(name, low, high, values))[()]
+
+    def ints(self, name: str, shape: Shape, low: Any = None, high: Any = None, *, values: Values = None) -> ExprArray:
+        """An array of such integers."""
+        return self._array(name, shape, INT, _integer_domain(name, low, high, values))
+
+    def bool(self, name: str) -> Var:
+        """A Boolean; in arithmetic it is 0 or 1."""
+        return self._array(name, (), BOOL, BOOLEAN)[()]
+
+    def bools(self, name: str, shape: Shape) -> ExprArray:
+        """An array of Booleans."""
+        return self._array(name, shape, BOOL, BOOLEAN)
+
+    def real(self, name: str, low: float, high: float) -> Var:
+        """A real number between `low` and `high`."""
+        return self.reals(name, (), low, high)[()]
+
+    def reals(self, name: str, shape: Shape, low: float, high: float) -> ExprArray:
+        """An array of real numbers."""
+        if not math.isfinite(float(high) - float(low)):
+            raise Error(f"{name} needs finite bounds, a finite distance apart")
+        return self._array(name, shape, REAL, Domain.span(float(low), float(high)))
+
+    def add(self, *constraints: Any) -> None:
+        """Require the constraints; lists and arrays of them work too."""
+        self._constraints += self._own(conjuncts(booleans(constraints)))
+
+    def minimize(self, objective: Any) -> None:
+        """Count as solutions only those near the least value of `objective`."""
+        self._aim(objective, maximise=False)
+
+    def maximize(self, objective: Any) -> None:
+        """Count as solutions only those near the greatest value of `objective`."""
+        self._aim(objective, maximise=True)
+
+    def show(self, *items: Any) -> None:
+        """Show only these variables, arrays or names. The others need only have some value."""
+        chosen: dict[str, Named] = {}
+        for item in items:
+            for named in self._resolve(item):
+                chosen[named[0].name] = named
+        self._shown = list(chosen.values())
+
+    def weight(self, variable: Var, weights: Mapping[Any, Any]) -> None:
+        """Draw solutions in proportion to the product of their values' weights; a value not listed weighs 1."""
+        if not isinstance(variable, Var) or variable.kind == REAL:
+            raise Error("weights go on the values of one integer or Boolean variable")
+        self._own([variable])
+        checked = {integer(value): exact_weight(weight) for value, weight in weights.items()}
+        for value in checked:
+            if value not in variable.domain:
+                raise Error(f"{value} is not a value of {variable.name}")
+        self._weights[variable] = {**self._weights.get(variable, {}), **checked}
+
+    def __getitem__(self, name: str) -> Any:
+        """The variable or array of that name, to add constraints to a model read from a file."""
+        (item, variables), *_ = self._resolve(name)
+        if item.universe is not None:
+            return expr_array(variables, (*item.shape, item.cell_width))
+        cells: list[Var | None] = list(variables)
+        for hole in item.holes:
+            cells.insert(hole, None)
+        return expr_array(cells, item.shape) if item.shape else variables[0]
+
+    __iter__ = None  # __getitem__ alone would make Python try m[0], m[1], ...
+
+    def _aim(self, objective: Any, maximise: builtins.bool) -> None:
+        (expr,) = self._own([as_expr(objective)])
+        self.add(expr.guards)
+        self._objective = expr, maximise
+
+    def _own(self, exprs: list[Any]) -> list[Any]:
+        for var in scope(*exprs):
+            if var not in self._variables:
+                raise Error(f"{var.name} belongs to another model")
+        return exprs
+
+    def _array(self, name: str, shape: Shape, kind: str, domain: Domain) -> ExprArray:
+        lengths = tuple(map(integer, shape if isinstance(shape, Iterable) else [shape]))
+        if not isinstance(name, str) or not name or min(lengths, default=0) < 0:
+            raise Error(f"a variable needs a name and a shape without negative lengths, not {quoted(name)} {lengths}")
+        if not domain:
+            raise Error(f"the domain of {name} is empty")
+        self._reserve(math.prod(lengths))
+        item = Field(name, kind, lengths)
+        variables = [self._variable(cell, kind, domain) for cell in item.cell_names()]
+        self._declare(item, variables)
+        return expr_array(variables, lengths)
+
+    # The readers build a model through the methods from here on.
+
+    def _reserve(self, count: builtins.int) -> None:
+        total = len(self._variables) + count
+        check_limit("model-variables", total, "the model declares too many variables")
+
+    def _variable(self, name: str, kind: str, domain: Domain) -> Var:
+        if not domain:  # a file may say so, and then has no solution
+            self._constraints.append(FALSE)
+        var = Var(name, kind, domain or Domain.span(0, 0))
+        self._variables[var] = None
+        return var
+
+    def _declare(self, item: Field, variables: list[Var]) -> None:
+        if item.name in self._declared:
+            raise Error(f"{quoted(item.name)} is declared twice")
+        self._declared[item.name] = item, variables
+
+    def _resolve(self, item: Any) -> list[Named]:
+        if isinstance(item, str):
+            if item in self._declared:
+                return [self._declared[item]]
+            whole, variables = self._declared.get(item.partition("[")[0].strip(), (Field(""), []))
+            for cell, name in enumerate(whole.cell_names()):
+                if name == canonical(item) and variables:
+                    one = replace(whole, name=name, shape=(), first=(), holes=())
+                    return [(one, variables[cell * whole.cell_width : (cell + 1) * whole.cell_width])]
+            raise Error(f"there is no variable {quoted(item)}")
+        if isinstance(item, Var):
+            return self._resolve(self._own([item])[0].name)
+        if not isinstance(item, Iterable):
+            raise Error(f"only variables can be shown, not {quoted(item)}")
+        members = [var for var in (item.ravel() if isinstance(item, np.ndarray) else item) if var is not None]
+        for named in self._declared.values():
+            if named[0].shape and len(named[1]) == len(members) and all(a is b for a, b in zip(named[1], members)):
+                return [named]
+        return [named for member in members for named in self._resolve(member)]
+
+
+def _integer_domain(name: str, low: Any, high: Any, values: Values) -> Domain:
+    if values is not None and low is None and high is None:
+        return Domain.of(values)
+    if values is not None or low is None or high is None:
+        raise Error(f"{name} needs either low and high, or values")
+    return Domain.span(integer(low), integer(high))
+
+
+def view(model: Model, everything: bool = False) -> tuple[Csp, Layout, list[Var]]:
+    """The problem to sample, the layout of a sample, and the variable in each of its columns."""
+    named = list(model._declared.values()) if everything or model._shown is None else model._shown
+    columns = [var for _, variables in named for var in variables]
+    shown = dict.fromkeys(columns)
+    for var in model._weights:
+        if var not in shown:
+            raise Error(f"{var.name} has weights but is not shown; a hidden variable never changes a probability")
+    csp = Csp(list(shown), list(model._constraints), dict(model._weights))
+    return csp, Layout([item for item, _ in named], matrix_type(columns)), columns

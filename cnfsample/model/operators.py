@@ -1,0 +1,339 @@
+"""Building expressions: each function folds what is constant and works out the bounds of the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from cnfsample.errors import Error
+from cnfsample.model.domain import Domain, Number
+from cnfsample.model.expr import BOOL, FALSE, INT, REAL, TRUE, Const, Expr, as_expr, describe, flatten, guards_of
+
+LARGEST_EXPONENT = 1024
+
+
+def _kind(args: Iterable[Expr]) -> str:
+    return REAL if any(arg.kind == REAL for arg in args) else INT
+
+
+def _times(a: Number, b: Number) -> Number:
+    return a * b if a and b else 0  # 0 * inf is 0 for bounds
+
+
+def _only_where(guards: Iterable[Expr], expr: Expr) -> Expr:
+    """`expr`, defined only where the guards hold."""
+    needed = tuple(guard for guard in guards if not guard.lo)
+    if not needed:
+        return expr
+    if expr.op == "sum":
+        copy = Expr("sum", expr.args, expr.kind, expr.lo, expr.hi, expr.data)
+    else:
+        parts, constant = linear_form(expr)
+        copy = Expr("sum", list(parts), _kind([expr]), expr.lo, expr.hi, (tuple(parts.values()), constant))
+    copy.guards = tuple(dict.fromkeys(expr.guards + needed))
+    return copy
+
+
+def where_defined(constraint: Expr, args: Iterable[Expr]) -> Expr:
+    guards = guards_of(args)
+    return all_of([*guards, constraint]) if guards else constraint
+
+
+def linear_form(expr: Expr) -> tuple[dict[Expr, Number], Number]:
+    """`expr` as weights on expressions that are not sums, and a constant."""
+    if expr.op == "sum":
+        return dict(zip(expr.args, expr.data[0])), expr.data[1]
+    return ({}, expr.lo) if expr.op == "const" else ({expr: 1}, 0)
+
+
+def weighted_sum(weights: Iterable[Number], items: Sequence[Expr], constant: Number = 0) -> Expr:
+    merged: dict[Expr, Number] = {}
+    real = isinstance(constant, float)
+    for weight, item in zip(weights, items, strict=True):
+        real = real or item.kind == REAL or isinstance(weight, float)
+        parts, offset = linear_form(item)
+        constant += weight * offset
+        for part, inner in parts.items():
+            merged[part] = merged.get(part, 0) + weight * inner
+    merged = {part: weight for part, weight in merged.items() if weight}
+    guards = guards_of(items)
+    if not merged:
+        return _only_where(guards, Const(float(constant) if real else constant))
+    low = high = constant
+    for part, weight in merged.items():
+        low += weight * (part.lo if weight > 0 else part.hi)
+        high += weight * (part.hi if weight > 0 else part.lo)
+    result = Expr("sum", list(merged), REAL if real else INT, low, high, (tuple(merged.values()), constant))
+    result.guards = guards
+    return result
+
+
+def total(items: Any) -> Expr:
+    """The sum of expressions; a Boolean counts as 0 or 1."""
+    terms = flatten(items)
+    return weighted_sum([1] * len(terms), terms)
+
+
+def add(a: Any, b: Any) -> Expr:
+    return weighted_sum((1, 1), (as_expr(a), as_expr(b)))
+
+
+def subtract(a: Any, b: Any) -> Expr:
+    return weighted_sum((1, -1), (as_expr(a), as_expr(b)))
+
+
+def multiply(a: Any, b: Any) -> Expr:
+    a, b = as_expr(a), as_expr(b)
+    if a.op == "const":
+        return weighted_sum((a.lo,), (b,))
+    if b.op == "const":
+        return weighted_sum((b.lo,), (a,))
+    corners = [_times(x, y) for x in (a.lo, a.hi) for y in (b.lo, b.hi)]
+    return Expr("mul", (a, b), _kind((a, b)), max(0, min(corners)) if a is b else min(corners), max(corners))
+
+
+def _integers(name: str, *items: Any) -> list[Expr]:
+    exprs = [as_expr(item) for item in items]
+    for expr in exprs:
+        if expr.kind == REAL:
+            raise Error(f"{name} takes integers, but {describe(expr)} is real")
+    return exprs
+
+
+def divide(a: Any, b: Any) -> Expr:
+    """Integer division that rounds towards zero, as in MiniZinc and XCSP3. Undefined for b = 0."""
+    a, b = _integers("integer division", a, b)
+    reach = max(-a.lo, a.hi)
+    low, high = (0 if a.lo >= 0 and b.lo >= 0 else -reach), reach
+    if b.lo > 0 and reach < math.inf:
+        low, high = -(max(0, -a.lo) // b.lo), max(0, a.hi) // b.lo
+    return _only_where([unequal(b, 0)], Expr("div", (a, b), INT, low, high))
+
+
+def modulo(a: Any, b: Any) -> Expr:
+    """The remainder of `divide`, with the sign of a. Undefined for b = 0."""
+    a, b = _integers("modulo", a, b)
+    reach = max(-b.lo, b.hi, 1) - 1
+    remainder = Expr("mod", (a, b), INT, max(-reach, min(a.lo, 0)), min(reach, max(a.hi, 0)))
+    return _only_where([unequal(b, 0)], remainder)
+
+
+def _signs_differ(remainder: Expr, divisor: Expr) -> Expr:
+    return ((remainder < 0) & (divisor > 0)) | ((remainder > 0) & (divisor < 0))
+
+
+def floor_divide(a: Any, b: Any) -> Expr:
+    return divide(a, b) - _signs_differ(modulo(a, b), as_expr(b))
+
+
+def floor_modulo(a: Any, b: Any) -> Expr:
+    remainder = modulo(a, b)
+    return remainder + where(_signs_differ(remainder, as_expr(b)), b, 0)
+
+
+def true_divide(a: Any, b: Any) -> Expr:
+    a, b = as_expr(a), as_expr(b)
+    if b.op == "const" and b.lo:
+        return multiply(a, 1 / b.lo)
+    return _only_where([unequal(b, 0)], Expr("truediv", (a, b), REAL, -math.inf, math.inf))
+
+
+def power(base: Any, exponent: Any) -> Expr:
+    """An integer power. Below zero it is `1 div base**-exponent` for integers, as in MiniZinc."""
+    base, exponent = as_expr(base), as_expr(exponent)
+    if exponent.op == "const" and exponent.lo == 0.5:
+        return sqrt(base)
+    if exponent.op == "const" and exponent.lo == int(exponent.lo):
+        exponent = Const(int(exponent.lo))
+    _integers("the exponent of a power", exponent)
+    if max(-exponent.lo, exponent.hi) > LARGEST_EXPONENT:
+        raise Error(f"the exponent {describe(exponent)} can pass {LARGEST_EXPONENT}; give it tighter bounds")
+    if exponent.op != "const":
+        return element([power(base, n) for n in range(exponent.lo, exponent.hi + 1)], exponent - exponent.lo)
+    if exponent.lo < 0:
+        return (true_divide if base.kind == REAL else divide)(1, power(base, -exponent.lo))
+    if exponent.lo == 0:
+        return _only_where(base.guards, Const(1))
+    half = power(base, exponent.lo // 2)
+    square = multiply(half, half)
+    if max(-square.lo, square.hi) > 2**65536:
+        raise Error(f"a power of {describe(base)} is too large")
+    return multiply(square, base) if exponent.lo % 2 else square
+
+
+def absolute(a: Any) -> Expr:
+    a = as_expr(a)
+    if a.lo >= 0:
+        return a
+    return -a if a.hi <= 0 else Expr("abs", (a,), a.kind, 0, max(-a.lo, a.hi))
+
+
+def _extreme(op: str, pick: Any, items: Any) -> Expr:
+    args = flatten(items)
+    if not args:
+        raise Error(f"{op} needs at least one value")
+    if len(args) == 1:
+        return args[0]
+    return Expr(op, args, _kind(args), pick(arg.lo for arg in args), pick(arg.hi for arg in args))
+
+
+def minimum(*items: Any) -> Expr:
+    """The least of the values."""
+    return _extreme("min", min, items)
+
+
+def maximum(*items: Any) -> Expr:
+    """The greatest of the values."""
+    return _extreme("max", max, items)
+
+
+def sqrt(a: Any) -> Expr:
+    """The square root; undefined below zero."""
+    a = as_expr(a)
+    return _only_where([a >= 0], Expr("sqrt", (a,), REAL, 0.0, math.inf))
+
+
+def log(a: Any) -> Expr:
+    """The natural logarithm; undefined unless a > 0."""
+    a = as_expr(a)
+    return _only_where([a > 0], Expr("log", (a,), REAL, -math.inf, math.inf))
+
+
+def exp(a: Any) -> Expr:
+    """e to the power a."""
+    return Expr("exp", (as_expr(a),), REAL, 0.0, math.inf)
+
+
+def sin(a: Any) -> Expr:
+    """The sine of an angle in radians."""
+    return Expr("sin", (as_expr(a),), REAL, -1.0, 1.0)
+
+
+def cos(a: Any) -> Expr:
+    """The cosine of an angle in radians."""
+    return sin(as_expr(a) + math.pi / 2)
+
+
+def where(condition: Any, then: Any, otherwise: Any) -> Expr:
+    """`then` where the condition holds, else `otherwise`."""
+    (condition,), then, otherwise = booleans(condition), as_expr(then), as_expr(otherwise)
+    if condition.op == "const":
+        return then if condition.lo else otherwise
+    if then.kind == otherwise.kind == BOOL:
+        return (~condition | then) & (condition | otherwise)
+    args = (condition, then, otherwise)
+    choice = Expr("ite", args, _kind(args), min(then.lo, otherwise.lo), max(then.hi, otherwise.hi))
+    choice.guards = (*(~condition | guard for guard in then.guards), *(condition | g for g in otherwise.guards))
+    return choice
+
+
+def element(items: Any, index: Any) -> Expr:
+    """`items[index]`, counted from 0; undefined outside the list."""
+    options, (index,) = flatten(items), _integers("an index", index)
+    if not options:
+        raise Error("element needs at least one item")
+    inside = member(index, Domain.span(0, len(options) - 1))
+    if index.op == "const" and inside.lo:
+        return options[index.lo]
+    low, high = min(option.lo for option in options), max(option.hi for option in options)
+    chosen = Expr("element", (index, *options), _kind(options), low, high)
+    chosen.guards = tuple((index != at) | guard for at, option in enumerate(options) for guard in option.guards)
+    chosen = _only_where([inside], chosen)
+    return chosen >= 1 if all(option.kind == BOOL for option in options) else chosen
+
+
+def _compare(op: str, a: Any, b: Any, negated: bool = False) -> Expr:
+    gap = subtract(a, b)
+    if op == "lt" and gap.kind != REAL:
+        op, gap = "le", add(gap, 1)
+    result = Expr(op, (gap,))
+    if gap.kind != REAL or not gap.args:  # the bounds of real expressions are rounded, so they decide nothing
+        if gap.lo > 0 or (op == "eq" and gap.hi < 0) or (op == "lt" and gap.lo == 0):
+            result = FALSE
+        elif gap.hi <= 0 and (op != "eq" or gap.lo == 0):
+            result = TRUE
+    return where_defined(negate(result) if negated else result, [gap])
+
+
+def at_most(a: Any, b: Any) -> Expr:
+    return _compare("le", a, b)
+
+
+def less(a: Any, b: Any) -> Expr:
+    return _compare("lt", a, b)
+
+
+def equal(a: Any, b: Any) -> Expr:
+    a, b = as_expr(a), as_expr(b)
+    return negate(differ(a, b)) if a.kind == b.kind == BOOL else _compare("eq", a, b)
+
+
+def unequal(a: Any, b: Any) -> Expr:
+    a, b = as_expr(a), as_expr(b)
+    return differ(a, b) if a.kind == b.kind == BOOL else _compare("eq", a, b, negated=True)
+
+
+def member(a: Any, values: Domain) -> Expr:
+    (a,) = _integers("membership", a)
+    possible = values & Domain.span(a.lo, a.hi)
+    if not possible:
+        return FALSE
+    return where_defined(TRUE if possible.intervals == ((a.lo, a.hi),) else Expr("in", (a,), data=possible), [a])
+
+
+def booleans(*items: Any) -> list[Expr]:
+    """The items as conditions. An integer that is 0 or 1 counts as one."""
+    found = []
+    for expr in flatten(items):
+        if expr.kind == REAL or expr.lo < 0 or expr.hi > 1:
+            raise Error(f"{describe(expr)} is a number, not a condition (& and | bind tighter than <: add brackets)")
+        found.append(expr if expr.kind == BOOL else at_most(1, expr))
+    return found
+
+
+def negate(a: Any) -> Expr:
+    (a,) = booleans(a)
+    if a.op == "const":
+        return FALSE if a.lo else TRUE
+    return a.args[0] if a.op == "not" else Expr("not", (a,))
+
+
+def _connect(op: str, deciding: Expr, items: Any) -> Expr:
+    args: list[Expr] = []
+    for item in booleans(items):
+        if item.op != "const":
+            args += item.args if item.op == op else [item]
+        elif item.lo == deciding.lo:
+            return deciding
+    return negate(deciding) if not args else args[0] if len(args) == 1 else Expr(op, args)
+
+
+def all_of(items: Any) -> Expr:
+    """True when every condition holds."""
+    return _connect("and", FALSE, items)
+
+
+def any_of(items: Any) -> Expr:
+    """True when some condition holds."""
+    return _connect("or", TRUE, items)
+
+
+def parity(items: Any) -> Expr:
+    """True when an odd number of the conditions hold."""
+    args = booleans(items)
+    open_args = [arg for arg in args if arg.op != "const"]
+    result = FALSE if not open_args else open_args[0] if len(open_args) == 1 else Expr("xor", open_args)
+    return negate(result) if sum(arg.lo for arg in args) % 2 else result
+
+
+def both(a: Any, b: Any) -> Expr:
+    return all_of((a, b))
+
+
+def either(a: Any, b: Any) -> Expr:
+    return any_of((a, b))
+
+
+def differ(a: Any, b: Any) -> Expr:
+    return parity((a, b))

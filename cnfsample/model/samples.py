@@ -1,0 +1,59 @@
+"""Drawn samples, with what is known of how uniform they are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, overload
+
+import numpy as np
+
+from cnfsample.model.layout import Layout
+
+EXACT, ALMOST_UNIFORM, BOUNDED, HEURISTIC = GUARANTEES = ("exact", "almost-uniform", "bounded", "heuristic")
+
+
+@dataclass
+class Facts:
+    """What preparing a sampler found out."""
+
+    method: str
+    guarantee: str
+    optimum: int | None = None
+    bias_bound: float | None = None
+    details: dict[str, Any] = field(default_factory=dict)  # settings chosen, for the report
+    notes: list[str] = field(default_factory=list)  # for the summary line
+
+
+def weakest(guarantees: Iterator[str] | Sequence[str]) -> str:
+    return max(guarantees, key=GUARANTEES.index, default=EXACT)
+
+
+class Samples(Sequence[dict[str, Any]]):
+    """`samples[i]` is a dict by the model's names; `samples.array` has a row a sample and a column a variable."""
+
+    def __init__(self, array: np.ndarray, layout: Layout, facts: Facts, seed: int) -> None:
+        self.array, self.seed = array, seed
+        self.method, self.guarantee = facts.method, facts.guarantee
+        self.optimum, self.bias_bound = facts.optimum, facts.bias_bound
+        self._layout, self._facts = layout, facts
+
+    @property
+    def columns(self) -> list[str]:
+        """The name of each column of `array`."""
+        return self._layout.column_names()
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    @overload
+    def __getitem__(self, index: int) -> dict[str, Any]: ...
+    @overload
+    def __getitem__(self, index: slice) -> Samples: ...
+    def __getitem__(self, index: int | slice) -> dict[str, Any] | Samples:
+        if isinstance(index, slice):
+            return Samples(self.array[index], self._layout, self._facts, self.seed)
+        return self._layout.record(self.array[index])
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} samples, method {self.method}, {self.guarantee}, seed {self.seed}>"

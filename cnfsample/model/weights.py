@@ -1,0 +1,19 @@
+"""Weights are exact fractions, so that weighted counts are exact too."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+from cnfsample.errors import Error, quoted
+
+
+def exact_weight(weight: Any) -> Fraction:
+    """The fraction that a weight's decimal spelling means."""
+    text = str(weight)
+    try:
+        if abs(int(text.lower().partition("e")[2] or 0)) < 1000 and Fraction(text) >= 0:
+            return Fraction(text)
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise Error(f"a weight is a number that is not negative, not {quoted(text)}")

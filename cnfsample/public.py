@@ -1,0 +1,84 @@
+"""Every public name. `cnfsample` hands them out on first use."""
+
+from cnfsample.encode.integers import Encoding
+from cnfsample.errors import Error, InputWarning, LimitError, NoSolution, TimedOut, UsageError
+from cnfsample.exchange import encode
+from cnfsample.formats.load import load
+from cnfsample.limits import limits
+from cnfsample.model.constraints.automata import mdd, regular
+from cnfsample.model.constraints.comparison import (
+    all_different,
+    all_different_lists,
+    all_equal,
+    lex,
+    ordered,
+    precedence,
+)
+from cnfsample.model.constraints.connection import channel, circuit, subcircuit
+from cnfsample.model.constraints.counting import bin_packing, cardinality, count_of, knapsack, n_values
+from cnfsample.model.constraints.scheduling import cumulative, no_overlap
+from cnfsample.model.constraints.table import table
+from cnfsample.model.model import Model
+from cnfsample.model.operators import all_of as all
+from cnfsample.model.operators import any_of as any
+from cnfsample.model.operators import cos, element, exp, log, sin, sqrt, where
+from cnfsample.model.operators import divide as div
+from cnfsample.model.operators import maximum as max
+from cnfsample.model.operators import minimum as min
+from cnfsample.model.operators import modulo as mod
+from cnfsample.model.operators import total as sum
+from cnfsample.model.samples import Samples
+from cnfsample.samplers.sampler import Sampler, count, sample
+from cnfsample.tables.compress import compress
+
+__all__ = [
+    "Encoding",
+    "Error",
+    "InputWarning",
+    "LimitError",
+    "Model",
+    "NoSolution",
+    "Sampler",
+    "Samples",
+    "TimedOut",
+    "UsageError",
+    "all",
+    "all_different",
+    "all_different_lists",
+    "all_equal",
+    "any",
+    "bin_packing",
+    "cardinality",
+    "channel",
+    "circuit",
+    "compress",
+    "cos",
+    "count",
+    "count_of",
+    "cumulative",
+    "div",
+    "element",
+    "encode",
+    "exp",
+    "knapsack",
+    "lex",
+    "limits",
+    "load",
+    "log",
+    "max",
+    "mdd",
+    "min",
+    "mod",
+    "n_values",
+    "no_overlap",
+    "ordered",
+    "precedence",
+    "regular",
+    "sample",
+    "sin",
+    "sqrt",
+    "subcircuit",
+    "sum",
+    "table",
+    "where",
+]

@@ -1,0 +1,149 @@
+"""Method `auto` on CNF: for each component list, else compile, else reject, else hash.
+
+Sizes and conflict budgets decide all but one thing: how long to wait for d4. A search for the whole list of
+solutions runs beside d4. If the list is short, either winner gives the same sorted list, so that race leaves
+no trace in the samples. Whatever the clock does decide is noted, and `settle` replays it.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from cnfsample.errors import Error, UsageError, quoted
+from cnfsample.model.circuit import Circuit
+from cnfsample.model.cnf import Cnf
+from cnfsample.samplers.compiled import Compiled
+from cnfsample.samplers.components import Placed, cut, on_groups
+from cnfsample.samplers.listed import TRUTH_TABLE_VARIABLES, Listed, by_search, by_truth_table, listing_limit
+from cnfsample.samplers.options import Options
+from cnfsample.samplers.part import Part
+from cnfsample.samplers.product import Product
+from cnfsample.sat import d4
+from cnfsample.sat.race import Race
+from cnfsample.sat.simplify import Pieces
+
+FEW_COMPONENTS = 6  # more than these go to d4 together, since each call has a fixed cost
+LARGE_COMPONENT, TRIVIAL_COMPONENT = 150, 30  # variables: worth a call of its own; fit to ride along with one
+PROBE_SOLUTIONS, PROBE_CONFLICTS, PROBE_WIDTH = 100, 3000, 1000
+LIST_SOLUTIONS, LIST_CONFLICTS = 20_000, 1_000_000
+REJECT_WIDTH = 300
+HEAD_START, PATIENCE, COMPILE_TIMEOUT = 0.25, 2.0, 30.0  # seconds of d4: alone; when a fallback is ready; at most
+OUTCOMES = ("compile", "reject", "xor")
+
+
+def grouped(pieces: Pieces) -> list[list[int]]:
+    """The components to handle together."""
+    labels = sorted(pieces.sizes, key=pieces.sizes.__getitem__, reverse=True)
+    if len(labels) <= FEW_COMPONENTS or not d4.available():
+        return [[label] for label in labels]
+    alone = [[label] for label in labels[:FEW_COMPONENTS] if pieces.sizes[label] > LARGE_COMPONENT]
+    rest = labels[len(alone) :]
+    if alone and pieces.sizes[rest[0]] <= TRIVIAL_COMPONENT:
+        rest = alone.pop() + rest
+    return [*alone, rest]
+
+
+class Auto:
+    def __init__(self, options: Options, rng: np.random.Generator) -> None:
+        self.options, self.seed = options, int(rng.integers(2**63))
+        self.settled = options.settle.split(",") if options.settle else []
+        for outcome in set(self.settled) - set(OUTCOMES):
+            raise UsageError(f"--settle lists {', '.join(OUTCOMES)}, not {quoted(outcome)}")
+        self.outcomes: list[str] = []
+        self.clocked = False
+
+    def prepare(self, cnf: Cnf) -> Part:
+        pieces, parts = cut(cnf)
+        parts += self._prepare_groups(pieces, grouped(pieces))
+        notes = [f"the clock chose; --method auto --settle {','.join(self.outcomes)} repeats this run"] * self.clocked
+        return Product(parts, notes=notes)
+
+    def _prepare_groups(self, pieces: Pieces, groups: list[list[int]]) -> list[Placed]:
+        parts, hard = [], []
+        for group in groups:
+            try:
+                parts += on_groups(pieces, [group], self._exact)
+            except _TooHard:
+                if len(group) == 1:
+                    hard += group
+                else:
+                    groups += [[label] for label in group]
+        # Hashed together, or their tolerances would multiply.
+        return parts + on_groups(pieces, [hard], self._hashed)
+
+    def _hashed(self, cnf: Cnf) -> Part:
+        from cnfsample.samplers.hashing.unigen import prepare_unigen
+
+        if cnf.weights:
+            raise Error("no exact method finished, and hashing cannot honour weights; raise --compile-timeout")
+        return prepare_unigen(cnf, np.random.default_rng(self.seed), self.options.epsilon, None)
+
+    def _exact(self, cnf: Cnf) -> Part:
+        if cnf.variables <= TRUTH_TABLE_VARIABLES:
+            return by_truth_table(cnf)
+        if len(cnf.shown) <= PROBE_WIDTH and (listed := by_search(cnf, PROBE_SOLUTIONS, PROBE_CONFLICTS)):
+            return listed
+        if not d4.available():
+            return self._without_d4(cnf)
+        part = self._race(cnf, self.settled.pop(0) if self.settled else None)
+        self.outcomes.append("xor" if part is None else "reject" if part.method == "reject" else "compile")
+        if part is None:
+            raise _TooHard
+        return part
+
+    def _without_d4(self, cnf: Cnf) -> Part:
+        from cnfsample.samplers.bucket.prepare import bucket_if_cheap
+
+        part = bucket_if_cheap(cnf) or by_search(cnf, listing_limit(cnf, LIST_SOLUTIONS), LIST_CONFLICTS)
+        if part is None:
+            raise _TooHard
+        return part
+
+    def _fallbacks(self, cnf: Cnf) -> Iterator[Part | None]:
+        """One after another, in a child beside d4."""
+        from cnfsample.samplers.rejecting import try_rejecting
+
+        def listing(limit: int) -> Listed | None:
+            return by_search(cnf, listing_limit(cnf, limit), LIST_CONFLICTS)
+
+        if len(cnf.shown) <= min(REJECT_WIDTH, cnf.variables // 3) and not cnf.xors:
+            yield listing(LIST_SOLUTIONS // 20) or try_rejecting(cnf, np.random.default_rng(self.seed))
+        yield listing(LIST_SOLUTIONS)
+
+    def _race(self, cnf: Cnf, settled: str | None) -> Part | None:
+        if settled == "xor":
+            return None
+        if settled == "reject":
+            return next(filter(None, self._fallbacks(cnf)), None)
+        timeout = COMPILE_TIMEOUT if self.options.compile_timeout is None else self.options.compile_timeout
+        start, wait, fallback = time.monotonic(), math.inf if settled else timeout, None
+        with Race() as race:
+            race.enter("d4", lambda: [d4.compile_circuit(cnf)])
+            race.enter("the search", lambda: self._fallbacks(cnf), delay=HEAD_START)
+            while result := race.next_result(start + wait):
+                if isinstance(result, (Circuit, Listed)):
+                    self.clocked |= time.monotonic() - start > wait / 2
+                    return result if isinstance(result, Listed) else _listed_if_short(result, cnf)
+                if not settled:
+                    fallback, wait = result, min(wait, PATIENCE)
+                    race.withdraw("the search")
+        self.clocked = True
+        return fallback
+
+
+class _TooHard(Exception):
+    """No exact method finished on a component."""
+
+
+def _listed_if_short(circuit: Circuit, cnf: Cnf) -> Part:
+    compiled = Compiled(circuit)
+    total = int(compiled.count())
+    if total > listing_limit(cnf, LIST_SOLUTIONS):
+        return Compiled(circuit, cnf.weights) if cnf.weights else compiled
+    from cnfsample.samplers.circuit_rows import circuit_rows
+
+    return Listed.of(circuit_rows(circuit, total), cnf.weights)

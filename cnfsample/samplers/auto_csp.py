@@ -1,0 +1,66 @@
+"""Method `auto` on a model: for each component buckets, else boxes, else its encoding to CNF."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cnfsample.model.csp import Csp, joined, matrix_type
+from cnfsample.samplers.options import Options
+from cnfsample.samplers.part import Part
+from cnfsample.samplers.product import Product
+from cnfsample.samplers.uniform import Unconstrained
+
+Placed = tuple[Part, np.ndarray]
+
+
+def by_components(csp: Csp, prepare: Callable[[Csp], Part | None]) -> tuple[list[Placed], Csp | None]:
+    """The parts that `prepare` gave, and the components that it declined, joined."""
+    column = {var: at for at, var in enumerate(csp.shown)}
+    parts, free, rest = [], [], []
+    for component in csp.components():
+        if not component.constraints and not component.weights and not component.reals():
+            free += component.shown
+        elif part := prepare(component):
+            parts.append((part, np.array([column[var] for var in component.shown], np.intp)))
+        else:
+            rest.append(component)
+    if free:
+        part = Unconstrained([var.domain for var in free], matrix_type(free))
+        parts.append((part, np.array([column[var] for var in free], np.intp)))
+    return parts, joined(rest) if rest else None
+
+
+def by_structure(csp: Csp, options: Options, rng: np.random.Generator | None = None) -> tuple[list[Placed], Csp | None]:
+    """Without `rng`, only methods that count are tried. A user who names an encoding gets it."""
+
+    def prepare(component: Csp) -> Part | None:
+        from cnfsample.samplers.bucket.prepare import bucket_if_cheap
+
+        if rng and component.reals():
+            from cnfsample.samplers.boxes.prepare import prepare_boxes
+
+            return prepare_boxes(component, rng)
+        if options.encoding not in (None, "auto") or options.compress not in (None, "auto"):
+            return None
+        if (part := bucket_if_cheap(component)) or rng is None:
+            return part
+        from cnfsample.samplers.boxes.probe import boxes_if_better
+
+        return boxes_if_better(component, rng)
+
+    return by_components(csp, prepare)
+
+
+def prepare_auto(csp: Csp, options: Options, rng: np.random.Generator) -> Part:
+    from cnfsample.samplers.prepare import prepare_encoded, refuse_reals
+
+    if options.savable:
+        refuse_reals(csp, "a saved sampler")
+    parts, rest = by_structure(csp, options, None if options.savable else rng)
+    if rest:
+        column = {var: at for at, var in enumerate(csp.shown)}
+        columns = np.array([column[var] for var in rest.shown], np.intp)
+        parts.append((prepare_encoded(rest, "auto", options, rng), columns))
+    return Product(parts, matrix_type(csp.shown))

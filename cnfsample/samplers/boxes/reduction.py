@@ -1,0 +1,79 @@
+"""Solve equalities by substitution, where the solutions keep their proportions.
+
+Among integers any definition will do, since it pairs solutions one to one. A shown real must be a linear
+function of the other reals, so that volumes are scaled by a constant. A hidden variable must follow from the
+shown ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from cnfsample.errors import Error
+from cnfsample.model.csp import Csp
+from cnfsample.model.definitions import defined_from, solve_for
+from cnfsample.model.expr import BOOL, REAL, Const, Expr, Var, conjuncts, describe, scope
+from cnfsample.model.operators import divide, linear_form, modulo, weighted_sum
+from cnfsample.model.substitution import substituted
+
+
+class Unsuited(Error):
+    """Boxes cannot sample this problem, though another method may."""
+
+
+def _bare(expr: Expr) -> Expr:
+    """Its guards are already among the constraints."""
+    expr = expr + 0
+    expr.guards = ()
+    return expr
+
+
+def within_domain(var: Var, value: Expr) -> list[Expr]:
+    if var.kind == REAL:
+        return [_bare(value) >= var.lo, _bare(value) <= var.hi]
+    return [] if var.kind == value.kind == BOOL else [_bare(value).isin(var.domain)]
+
+
+def _pivots(constraint: Expr) -> Iterator[tuple[Var, Expr, list[Expr]]]:
+    """Ways to solve an equality: a variable, its value, and what must hold besides. The best comes first."""
+    parts, constant = linear_form(constraint.args[0])
+    buried = set(scope(*(part for part in parts if not isinstance(part, Var))))
+    plain = [part for part in parts if isinstance(part, Var) and part not in buried]
+    if constraint.args[0].kind == REAL:
+        if not any(var.kind == REAL for var in buried):
+            for var in sorted((v for v in plain if v.kind == REAL), key=lambda v: -abs(parts[v]) * (v.hi - v.lo)):
+                yield var, solve_for(constraint, var), []
+        return
+    for var in sorted((var for var in plain if var.kind != BOOL), key=lambda var: var.lo - var.hi):
+        weight, others = parts[var], {part: -w for part, w in parts.items() if part is not var}
+        rest = _bare(weighted_sum(others.values(), list(others), -constant))
+        yield (var, rest * weight, []) if abs(weight) == 1 else (var, divide(rest, weight), [modulo(rest, weight) == 0])
+
+
+def reduced(csp: Csp) -> tuple[list[Expr], list[Expr]]:
+    """Constraints over the variables that are left to draw, and each shown variable in terms of those."""
+    constraints, outputs = csp.constraints, list[Expr](csp.shown)
+    known: dict[Expr, Expr] = {v: Const(float(v.lo)) for v in csp.reals() if v.lo == v.hi}
+    definitions = defined_from([*csp.shown, *known], constraints)  # type: ignore[list-item]
+    domains = []
+    for var, constraint in definitions.items():
+        known[var] = substituted([solve_for(constraint, var)], known)[0]
+        domains += within_domain(var, known[var])
+    defining = set(definitions.values())
+    constraints = conjuncts(substituted([c for c in constraints if c not in defining], known) + domains)
+    outputs, shown = substituted(outputs, known), set(csp.shown)
+    for var in scope(*constraints):
+        if var not in shown:
+            raise Unsuited(f"method boxes needs the hidden variable {var.name} to be defined by the shown ones")
+    while step := next(((c, p) for c in constraints if c.op == "eq" for p in _pivots(c)), None):
+        equality, (var, value, besides) = step
+        rest = substituted([c for c in constraints if c is not equality] + outputs, {var: value})
+        constraints = conjuncts(rest[: len(rest) - len(outputs)] + within_domain(var, value) + besides)
+        outputs = rest[len(rest) - len(outputs) :]
+    for constraint in constraints:
+        if constraint.op == "eq" and any(var.kind == REAL for var in scope(constraint)):
+            raise Unsuited(
+                f"the solutions of {describe(constraint)} have zero volume, and no substitution keeps them uniform; "
+                "allow a tolerance, or hide the variable that it defines"
+            )
+    return constraints, outputs

@@ -1,0 +1,152 @@
+"""One connected set of constraints, with a cover that improves as it is used.
+
+The cover is refined from pilot draws that are then thrown away, on a schedule that depends only on the block
+number. So no sample ever influences a cover, and a block is the same in every process. A rejected candidate
+is never retried inside its box: the next one starts from the choice of a box.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cnfsample.errors import LimitError
+from cnfsample.model.evaluate import evaluate
+from cnfsample.model.expr import REAL, Expr, Var
+from cnfsample.samplers.boxes.cover import Cover, Points
+from cnfsample.samplers.boxes.grid import Grid, finest_grid
+from cnfsample.samplers.boxes.reduction import Unsuited
+
+FIRST_BLOCK, BLOCK = 256, 65_536
+LAST_STAGE = 64
+MOST_BOUNDS = 2_000_000  # boxes times variables: 32 MB
+GOOD_ACCEPTANCE, USABLE_ACCEPTANCE = 0.4, 1e-3
+BOX_COST = 60  # of narrowing a box, in candidates
+LEAST_PILOT, LARGEST_BATCH, MOST_FAILURES = 1024, 32_768, 20_000_000
+THIN = 2.0**-42  # of a bound's size: a box this narrow is rounding error around a point
+_advancing = threading.Lock()
+
+Weighing = list[tuple[Expr, dict[int, float], float]]  # the chance to keep each listed value, and any other
+
+
+@dataclass
+class Stage:
+    cover: Cover
+    grid: Grid | None
+    acceptance: float  # of the cover, from a pilot; 0 if it found nothing
+    rejected: np.ndarray  # the boxes that the pilot found wasteful, worst first
+    grid_acceptance: float = 0.0
+    credit: float = 0.0  # candidates spent on samples and not yet matched by refinement
+
+    @property
+    def best(self) -> tuple[Cover | Grid, float]:
+        """The cheaper source of candidates, and its acceptance if that is known."""
+        gain = self.cover.log_volume - self.grid.log_volume if self.grid else 0
+        if self.grid and gain > math.log(self.grid.cost):
+            return self.grid, self.grid_acceptance
+        return self.cover, self.acceptance
+
+
+class Region:
+    def __init__(self, root: Cover, weighing: Weighing, seed: int, patient: bool) -> None:
+        """Refines until samples come at a usable rate. Unless `patient`, it gives up early."""
+        self.root, self.weighing, self.seed = root, weighing, seed
+        self.variables = list(root.boxes)
+        self._room = MOST_BOUNDS // len(self.variables) if patient else 4096
+        rng = np.random.default_rng([seed, 0])
+        stage, work = self._measured(root, None, rng), 0.0
+        while stage.best[1] < USABLE_ACCEPTANCE and self._refinable(stage):
+            stage = self._refined(stage, 20_000 + 300 * len(stage.cover), rng)
+            work += len(stage.rejected) + 50
+            if work > 8 * self._room:
+                break
+        if stage.best[1] < USABLE_ACCEPTANCE and not patient:
+            raise Unsuited("boxes are no better here")
+        self._stages = [stage]
+        self.draw(1, rng, 0)
+
+    def _refinable(self, stage: Stage) -> bool:
+        return len(stage.rejected) > 0 and len(stage.cover) < self._room
+
+    def _measured(self, cover: Cover, grid: Grid | None, rng: np.random.Generator) -> Stage:
+        heaviest = cover.shares.argmax()
+        for var, (low, high) in cover.boxes.items():
+            if var.kind == REAL and high[heaviest] - low[heaviest] <= THIN * abs(high[heaviest]) + 1e-140:
+                raise Unsuited(f"the solutions have zero volume: {var.name} has no room to vary; state it with ==")
+        size = max(LEAST_PILOT, 2 * len(cover))
+        points, chosen = cover.candidates(size, rng)
+        failed = np.ones(size, bool)
+        failed[_survivors(cover.open_constraints, points, size)[1]] = False
+        waste = np.bincount((np.zeros(size, np.intp) if chosen is None else chosen)[failed], minlength=len(cover))
+        waste[cover.entailed.all(axis=0)] = 0
+        worst = np.argsort(-waste, kind="stable")[: np.count_nonzero(waste >= max(1, waste.mean() / 2))]
+        stage = Stage(cover, grid, 1 - float(failed.mean()), worst)
+        if grid:
+            stage.grid_acceptance = (
+                len(_survivors(grid.open_constraints, grid.candidates(size, rng)[0], size)[1]) / size
+            )
+        return stage
+
+    def _refined(self, stage: Stage, grid_work: float, rng: np.random.Generator) -> Stage:
+        grid = finest_grid(self.root, min(grid_work, 2 * MOST_BOUNDS), stage.grid)
+        cover = stage.cover
+        if stage.best[0] is cover or grid is stage.grid or not stage.best[1]:
+            cover = cover.split(stage.rejected[: self._room - len(cover)])
+        return self._measured(cover, grid, rng)
+
+    def _stage(self, index: int) -> Stage:
+        with _advancing:
+            while len(self._stages) <= min(index, LAST_STAGE):
+                number, stage = len(self._stages), self._stages[-1]
+                rng = np.random.default_rng([self.seed, number])
+                credit = stage.credit + min(BLOCK, FIRST_BLOCK << number) / max(stage.best[1], USABLE_ACCEPTANCE) / 2
+                while stage.best[1] < GOOD_ACCEPTANCE and self._refinable(stage):
+                    price = BOX_COST * (2 * len(stage.rejected) + 500)
+                    if price > credit:
+                        break
+                    stage, credit = self._refined(stage, 4 * credit, rng), credit - price
+                self._stages.append(replace(stage, credit=credit))
+            return self._stages[min(index, LAST_STAGE)]
+
+    def draw(self, size: int, rng: np.random.Generator, index: int) -> Points:
+        source, acceptance = self._stage(index).best
+        pieces, found, failures = [], 0, 0
+        while found < size:
+            batch = min(LARGEST_BATCH, math.ceil(1.05 * (size - found) / max(acceptance, 1e-4)) + 16 + failures)
+            points, chosen = source.candidates(batch, rng)
+            points, kept = _survivors(source.open_constraints, points, batch)
+            order = np.flatnonzero(self._weighed(points, len(kept), rng)) if self.weighing else None
+            if chosen is not None:  # they are sorted by box
+                order = rng.permutation(len(kept) if order is None else order)
+            pieces.append(points if order is None else {var: column[order] for var, column in points.items()})
+            gained = len(kept if order is None else order)
+            found, failures = found + gained, 0 if gained else failures + batch
+            if failures > MOST_FAILURES:
+                raise LimitError(
+                    f"no solution among {failures:,} candidates for {', '.join(v.name for v in self.variables[:4])}: "
+                    "there are none, or their volume is zero or too small for method boxes"
+                )
+        return {var: np.concatenate([piece[var] for piece in pieces])[:size] for var in self.variables}
+
+    def _weighed(self, points: Points, size: int, rng: np.random.Generator) -> np.ndarray:
+        chance = np.ones(size)
+        for expr, chances, otherwise in self.weighing:
+            values = evaluate([expr], points, size)[0]
+            chance *= np.select([values == value for value in chances], list(chances.values()), otherwise)
+        return rng.random(size) < chance
+
+
+def _survivors(constraints: list[Expr], points: dict[Var, np.ndarray], size: int) -> tuple[Points, np.ndarray]:
+    """The points that satisfy the constraints, and their positions."""
+    kept, holds = np.arange(size), np.ones(size, bool)
+    for number, constraint in enumerate(constraints, 1):
+        holds &= evaluate([constraint], points, len(kept))[0]
+        if number == len(constraints) or np.count_nonzero(holds) < len(kept) // 3:
+            at = np.flatnonzero(holds)
+            points, kept, holds = {var: column[at] for var, column in points.items()}, kept[at], holds[at]
+            if not len(kept):
+                break
+    return points, kept

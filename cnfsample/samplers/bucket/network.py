@@ -1,0 +1,182 @@
+"""A problem as factors with small scopes. A wide constraint is cut up by new variables that name its parts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from cnfsample.errors import LimitError, NoSolution
+from cnfsample.limits import check_limit
+from cnfsample.model.cnf import Cnf
+from cnfsample.model.constraints.automata import Diagram
+from cnfsample.model.constraints.table import Table
+from cnfsample.model.csp import Csp
+from cnfsample.model.definitions import defined_from
+from cnfsample.model.domain import Domain
+from cnfsample.model.evaluate import evaluate, storage
+from cnfsample.model.expr import BOOL, INT, Expr, Global, Var, conjuncts, describe, scope
+from cnfsample.model.operators import any_of, parity, weighted_sum, where
+from cnfsample.model.substitution import with_args
+from cnfsample.samplers.bucket.factor import Factor, rank_type
+from cnfsample.tables.compress import rows_within
+
+FEW_CELLS, FEW_VARIABLES = 1 << 16, 5  # a constraint within both is tabulated whole
+
+
+@dataclass
+class Network:
+    """The shown variables come first. `hidden` ones need only have a value; the others are counted."""
+
+    values: list[np.ndarray]
+    shown: int
+    factors: list[Factor] = field(default_factory=list)
+    hidden: list[int] = field(default_factory=list)
+    scale: Fraction = Fraction(1)  # of the count, since weights are made whole
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(values) for values in self.values]
+
+
+def csp_of(cnf: Cnf) -> Csp:
+    variables = [Var(str(number), BOOL, Domain.span(0, 1)) for number in range(cnf.variables + 1)]
+    signed = [*variables, *(~var for var in reversed(variables[1:]))]
+    constraints = [any_of(signed[x] for x in clause) for clause in cnf.clauses()]
+    weights: dict[Var, dict[int, Fraction]] = {}
+    for literal, weight in cnf.weights.items():
+        weights.setdefault(variables[abs(literal)], {})[int(literal > 0)] = weight
+    xors = [parity(signed[x] for x in xor) for xor in cnf.xors]
+    return Csp([variables[number] for number in cnf.shown], conjuncts(constraints + xors), weights)
+
+
+def network_of(csp: Csp, determined: bool = False, most_cells: float = math.inf) -> Network:
+    """`determined` says that the shown variables fix the hidden ones, which may then be summed in any order."""
+    counted = {*csp.shown, *(csp.variables if determined else defined_from(csp.shown, csp.constraints))}
+    builder = _Builder(Network([], len(csp.shown)), counted, most_cells)
+    for var in csp.shown:
+        builder.number(var)
+    try:
+        for constraint in csp.constraints:
+            builder.require(constraint)
+    except RecursionError:
+        raise LimitError("an expression is too deep for bucket elimination; use --method auto") from None
+    for var, weights in csp.weights.items():
+        common = math.lcm(*(weight.denominator for weight in weights.values()))
+        whole = [int(weights.get(value, 1) * common) for value in var.domain]
+        builder.network.factors.append(Factor((builder.number(var),), np.array(whole, object)))
+        builder.network.scale /= common
+    return builder.network
+
+
+class _Builder:
+    def __init__(self, network: Network, counted: set[Var], most_cells: float) -> None:
+        self.network, self.counted, self.cells_left = network, counted, most_cells
+        self._numbers: dict[Var, int] = {}
+        self._names: dict[Expr, Var] = {}
+
+    def _spend(self, cells: int, what: Expr) -> None:
+        check_limit("memory", 32 * cells, f"bucket elimination would tabulate {describe(what)} on {cells:,} cases")
+        self.cells_left -= cells
+        if self.cells_left < 0:
+            raise LimitError("bucket elimination is not cheap here")
+
+    def number(self, var: Var) -> int:
+        if var not in self._numbers:
+            self._spend(var.domain.size, var)
+            self._numbers[var] = len(self.network.values)
+            self.network.values.append(np.array(list(var.domain), object if storage(var) is object else np.int64))
+            if var not in self.counted:
+                self.network.hidden.append(self._numbers[var])
+        return self._numbers[var]
+
+    def _helper(self, name: str, kind: str, domain: Domain, inputs: list[Var]) -> Var:
+        var = Var(name, kind, domain)
+        if self.counted.issuperset(inputs):
+            self.counted.add(var)
+        return var
+
+    def _add_rows(self, variables: list[Var], rows: np.ndarray) -> None:
+        numbers = [self.number(var) for var in variables]
+        ranks = np.empty(rows.shape, rank_type([var.domain.size for var in variables]))
+        for column, number in enumerate(numbers):
+            ranks[:, column] = np.searchsorted(self.network.values[number], rows[:, column])
+        first = [numbers.index(number) for number in numbers]  # a variable may stand in two columns
+        ranks = ranks[(ranks == ranks[:, first]).all(axis=1)][:, sorted(set(first))]
+        self.network.factors.append(Factor(tuple(dict.fromkeys(numbers)), np.ones(len(ranks), np.int64), ranks))
+
+    def _tabulate(self, expr: Expr) -> tuple[list[Var], list[np.ndarray], np.ndarray]:
+        variables = scope(expr)
+        self._spend(total := math.prod(var.domain.size for var in variables), expr)
+        axes = np.meshgrid(*(self.network.values[self.number(var)] for var in variables), indexing="ij")
+        columns = [axis.ravel() for axis in axes]
+        return variables, columns, evaluate([expr], dict(zip(variables, columns)), total)[0]
+
+    def require(self, constraint: Expr) -> None:
+        if isinstance(constraint, Table):
+            variables = [self._named(arg) for arg in constraint.args]
+            self._add_rows(variables, rows_within(constraint.data, [var.domain for var in variables]))
+        elif isinstance(constraint, Diagram):
+            self._require_diagram(constraint)
+        elif isinstance(constraint, Global) and (constraint.op == "all_different" or not _is_small(constraint)):
+            for part in conjuncts([constraint.decompose()]):
+                self.require(part)
+        else:
+            variables, _, holds = self._tabulate(self._shrunk(constraint))
+            if not holds.any():
+                raise NoSolution
+            table = holds.reshape([var.domain.size for var in variables]).astype(np.int64)
+            self.network.factors.append(Factor(tuple(map(self.number, variables)), table))
+
+    def _require_diagram(self, diagram: Diagram) -> None:
+        state = self._helper("a state", INT, Domain.span(0, 0), [])
+        for arg, layer in zip(diagram.args, diagram.data):
+            var = self._named(arg)
+            rows = [(at, v, node) for at, edges in enumerate(layer) for v, node in edges.items() if v in var.domain]
+            nodes = Domain.span(0, max(node for edges in layer for node in edges.values()))
+            following = self._helper("a state", INT, nodes, [state, var])
+            self._add_rows([state, var, following], np.array(rows, object).reshape(-1, 3))
+            state = following
+
+    def _named(self, expr: Expr) -> Var:
+        if isinstance(expr, Var):
+            return expr
+        if expr not in self._names:
+            variables, columns, results = self._tabulate(self._shrunk(expr))
+            results = results.astype(np.int64) if expr.kind == BOOL else results
+            var = self._helper(describe(expr), expr.kind, Domain.of(np.unique(results).tolist()), variables)
+            self._add_rows([*variables, var], np.stack([*columns, results], axis=1))
+            self._names[expr] = var
+        return self._names[expr]
+
+    def _shrunk(self, expr: Expr) -> Expr:
+        """The same value over few variables."""
+        if _is_small(expr):
+            return expr
+        if isinstance(expr, Global):
+            return self._shrunk(expr.decompose())
+        if expr.op == "element":
+            index, *items = expr.args
+            picked = [where(self._named(index) == at, item, 0) for at, item in enumerate(items)]
+            return self._shrunk(weighted_sum([1] * len(picked), picked))
+        if expr.op not in ("sum", "and", "or", "xor", "min", "max"):
+            return with_args(expr, [(self._shrunk if len(expr.args) == 1 else self._named)(arg) for arg in expr.args])
+        weights, constant = expr.data or ([1] * len(expr.args), 0)
+        result: Expr | None = None
+        for weight, arg in zip(weights, expr.args):
+            arg = arg if len(scope(arg)) <= 1 else self._named(arg)
+            pair = [arg] if result is None else [result if len(scope(result)) <= 1 else self._named(result), arg]
+            if expr.op == "sum":
+                result = weighted_sum([1, weight][-len(pair) :], pair)
+            else:
+                result = Expr(expr.op, pair, expr.kind, min(x.lo for x in pair), max(x.hi for x in pair))
+        assert result is not None
+        return result + constant if constant else result
+
+
+def _is_small(expr: Expr) -> bool:
+    variables = scope(expr)
+    few = len(variables) <= FEW_VARIABLES and math.prod(var.domain.size for var in variables) <= FEW_CELLS
+    return few or len(variables) <= 1

@@ -1,0 +1,103 @@
+"""Algorithm solution-sampling, for whole blocks at once.
+
+After exact elimination no draw meets a dead end. After mini-buckets some do, and the survivors are biased.
+If each step is also kept with probability (sum of the product) / (product of the messages), the terms
+telescope: every solution comes out with probability 1 / upper bound, which is exactly uniform.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import Error, NoSolution
+from cnfsample.model.bits import Bits
+from cnfsample.model.samples import EXACT, HEURISTIC, Facts
+from cnfsample.samplers.bucket.elimination import Bucket, eliminate
+from cnfsample.samplers.bucket.factor import Factor
+from cnfsample.samplers.bucket.network import Network
+from cnfsample.samplers.bucket.ordering import Ordering
+from cnfsample.samplers.part import Count, Given, Part
+
+MOST_FAILURES = 5_000_000  # in a row
+BATCH_CELLS = 1 << 21
+
+
+@dataclass
+class BucketSampler(Part):
+    network: Network
+    ordering: Ordering
+    dtype: Any  # None over CNF
+    i_bound: int | None
+    how: str
+    rejection: bool
+    total: Fraction
+    buckets: list[Bucket]
+    method = "bucket"
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        ordering: Ordering,
+        dtype: Any,
+        i_bound: int | None = None,
+        how: str = "max",
+        rejection: bool = True,
+        most_entries: float = math.inf,
+    ) -> BucketSampler:
+        total, buckets = eliminate(network, ordering, i_bound, how, most_entries=most_entries)
+        if not total and i_bound and how == "min":
+            raise Error("the mini-bucket lower bound is 0, which leaves nothing to sample; use --mini-bucket max")
+        if not total:
+            raise NoSolution
+        return cls(network, ordering, dtype, i_bound, how, rejection, total, buckets)
+
+    def __post_init__(self) -> None:
+        self._split = any(len(bucket.tables) > 1 for bucket in self.buckets)
+        self.guarantee = EXACT if self.rejection else HEURISTIC
+
+    def draw_ranks(self, size: int, rng: np.random.Generator) -> dict[int, np.ndarray]:
+        """Each variable's rank in the samples that get through."""
+        ranks: dict[int, np.ndarray] = {}
+        for bucket in self.buckets:
+            groups = [table.groups([ranks[p] for p in table.parents], size) for table in bucket.tables]
+            if len(groups) == 1 and (not self._split or (groups[0] >= 0).all()):
+                ranks[bucket.variable] = bucket.tables[0].pick(groups[0], rng)
+                continue
+            values = len(self.network.values[bucket.variable])
+            running = np.cumsum(math.prod(t.share_rows(g, values) for t, g in zip(bucket.tables, groups)), axis=1)
+            chance = rng.random(size) * (1 if self.rejection else running[:, -1])
+            alive = chance < running[:, -1]
+            ranks[bucket.variable] = (running <= chance[:, None]).sum(axis=1)
+            ranks, size = {var: column[alive] for var, column in ranks.items()}, int(alive.sum())
+        return ranks
+
+    def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits | np.ndarray:
+        values = np.empty((self.network.shown, size), bool if self.dtype is None else self.dtype)
+        filled, batch, failures = 0, size, 0
+        largest_batch = max(64, BATCH_CELLS // max([*self.network.sizes, len(self.buckets)])) if self._split else size
+        while filled < size and len(values):
+            ranks = self.draw_ranks(batch := min(batch, largest_batch), rng)
+            found = min(len(ranks[0]), size - filled)
+            for var, row in enumerate(values):
+                row[filled : filled + found] = self.network.values[var][ranks[var][:found]]
+            filled, failures, batch = filled + found, 0 if found else failures + batch, 2 * batch
+            if failures > MOST_FAILURES:
+                raise Error(f"{failures:,} mini-bucket draws in a row failed; raise --i-bound, or use --method auto")
+        return Bits.of(values.T) if self.dtype is None else values.T
+
+    def given(self, values: Given) -> Part:
+        evidence = [Factor((var,), (self.network.values[var] == value).astype(np.int64)) for var, value in values]
+        network = replace(self.network, factors=self.network.factors + evidence)
+        return BucketSampler.of(network, self.ordering, self.dtype, self.i_bound, self.how, self.rejection)
+
+    def count(self) -> Count | None:
+        return None if self._split else self.total
+
+    def facts(self) -> Facts:
+        return Facts(self.method, self.guarantee, details={"width": self.ordering.width})

@@ -1,0 +1,73 @@
+"""`--full`: give the hidden variables of each sample some values that extend it. These are not uniform."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cnfsample.model.bits import Bits
+from cnfsample.model.cnf import Cnf
+from cnfsample.model.layout import CnfLayout
+from cnfsample.samplers.part import Part
+from cnfsample.samplers.task import Task, positions
+from cnfsample.sat.enumerate import as_rows
+from cnfsample.sat.solver import solver_for
+
+if TYPE_CHECKING:
+    from cnfsample.encode.decoder import Decoder
+
+
+@dataclass
+class Completion:
+    task: Task  # with every variable shown
+    cnf: Cnf
+    decoder: Decoder | None
+    sampled: np.ndarray  # where the sampled variables stand among all
+
+    @classmethod
+    def of(cls, task: Task, source: Any, encoding: Any) -> Completion | None:
+        """None if nothing is hidden."""
+        problem = task.problem
+        if isinstance(problem, Cnf):
+            whole = replace(problem, shown=np.arange(1, problem.variables + 1))
+            full = Task(whole, CnfLayout(whole.shown, whole.names))
+            return None if len(problem.shown) == problem.variables else cls(full, whole, None, problem.shown - 1)
+        from cnfsample.encode.encoded import encode_csp
+        from cnfsample.model.model import view
+        from cnfsample.samplers.prepare import refuse_reals
+
+        _, layout, columns = view(source, everything=True)
+        csp = replace(problem, shown=list(dict.fromkeys([*problem.shown, *columns])), weights={})
+        if len(csp.shown) == len(problem.shown):
+            return None
+        refuse_reals(csp, "--full")
+        encoded = encode_csp(csp, encoding or "auto")
+        full = Task(csp, layout, positions(columns, csp.shown), task.optimum)
+        return cls(full, encoded.cnf, encoded.decoder, np.arange(len(problem.shown)))
+
+    def literals(self, row: np.ndarray) -> list[int]:
+        if self.decoder is None:
+            return np.where(row, self.sampled + 1, -self.sampled - 1).tolist()
+        spellings = (column.spelling(int(value)) or [] for column, value in zip(self.decoder.columns, row))
+        return [literal for spelling in spellings for literal in spelling]
+
+    def complete(self, rows: np.ndarray) -> Bits | np.ndarray:
+        solver = solver_for(self.cnf)
+        solutions = [solver.solve(self.literals(row)) or () for row in rows]
+        bits = Bits.of(as_rows(solutions, len(self.cnf.shown)))
+        return bits if self.decoder is None else self.decoder.decode(bits)
+
+
+@dataclass
+class Completed(Part):
+    """Keeps the inner sampler's blocks, so the shown values are those of a run without `--full`."""
+
+    inner: Part
+    completion: Completion
+    searches = True
+
+    def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits | np.ndarray:
+        block = self.inner.draw(size, rng, index)
+        return self.completion.complete(block.rows() if isinstance(block, Bits) else block)

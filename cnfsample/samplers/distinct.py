@@ -1,0 +1,71 @@
+"""Sampling without replacement: a repeat is dropped, which leaves the rest in their right proportions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from cnfsample.model.cnf import Cnf
+from cnfsample.samplers.task import Task
+
+
+def _keys(rows: np.ndarray) -> list[object]:
+    if rows.dtype == object or not rows.shape[1]:
+        return list(map(tuple, rows.tolist()))
+    packed = np.ascontiguousarray(np.packbits(rows, axis=1) if rows.dtype == bool else rows)
+    return packed.view(f"V{packed.shape[1] * packed.itemsize}")[:, 0].tolist()
+
+
+class Distinct:
+    def __init__(self, wanted: int, columns: np.ndarray | slice) -> None:
+        self.wanted, self.columns = wanted, columns
+        self.seen: set[object] = set()
+
+    def fresh(self, rows: np.ndarray) -> np.ndarray:
+        kept = []
+        for at, key in enumerate(_keys(rows[:, self.columns])):
+            if key not in self.seen and len(self.seen) < self.wanted:
+                self.seen.add(key)
+                kept.append(at)
+        return rows[kept]
+
+    def filter(
+        self, chunks: Iterable[np.ndarray], rest: Callable[[int], np.ndarray | None] | None
+    ) -> Iterator[np.ndarray]:
+        """Once most draws are repeats, `rest(limit)` is asked for all solutions, in the order to take them."""
+        drawn, patience = 0, 4
+        for chunk in chunks if self.wanted else ():
+            drawn += len(chunk)
+            yield self.fresh(chunk)
+            if len(self.seen) == self.wanted:
+                return
+            if rest and drawn > patience * (len(self.seen) + 4):
+                if (everything := rest(patience * (len(self.seen) + 64))) is not None:
+                    yield self.fresh(everything)
+                    return
+                patience *= 2
+
+
+def shuffled_solutions(
+    task: Task, given: list[tuple[int, int]], limit: int, encoding: object, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Every solution, in the order of draws without replacement; None if there are over `limit`."""
+    from cnfsample.model.bits import Bits
+    from cnfsample.samplers.listed import by_search
+    from cnfsample.sat.simplify import compacted, simplify
+
+    if not isinstance(task.problem, Cnf) and task.problem.reals():
+        return None
+    cnf, decoder = task.as_cnf(given, encoding)
+    listed = by_search(compacted(simplify(cnf.possible())), limit)
+    if listed is None:
+        return None
+    scores = rng.gumbel(size=len(listed.rows))  # sorting by log weight plus Gumbel noise is successive sampling
+    for literal, weight in listed.weights.items():
+        if weight:
+            true = listed.rows[:, abs(literal) - 1] == (literal > 0)
+            scores[true] += math.log(weight.numerator) - math.log(weight.denominator)
+    rows = listed.rows[np.argsort(-scores)]
+    return decoder.decode(Bits.of(rows)) if decoder else rows

@@ -1,0 +1,112 @@
+"""Choose the hybrid sampler's recipe on trial cells, which are then thrown away, and bound its bias.
+
+Work is counted in solver calls and conflicts rather than seconds, so that a seed always gives one recipe.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from cnfsample.errors import UsageError
+from cnfsample.samplers.hashing import bias_bound as bounds
+from cnfsample.samplers.hashing.hybrid import MAX_BIAS, Cutter, Hybrid, Recipe
+from cnfsample.samplers.hashing.tables import Choices
+from cnfsample.samplers.options import Options
+from cnfsample.sat.simplify import compacted
+from cnfsample.sat.solver import OutOfBudget
+from cnfsample.sat.support import independent_support
+
+SHARES, TABLE_ROWS = (1.0, 0.75, 0.5, 0.0), (12, 48)
+PROB = 1 / 32
+TRIAL_CELLS, MEAN_SIZE, LARGEST_TRIAL = 60, 5, 200
+
+
+def _with_hash_bits(choices: Choices) -> tuple[Choices, list[int]]:
+    """Adds the bits of each variable's rank, which make much shorter XORs than its value literals would."""
+    cnf, clauses, bits = choices.cnf, [], []
+    top = cnf.variables
+    for literals in choices.domains:
+        if len(literals) == 2:
+            bits.append(abs(literals[0]))
+        for place in range((len(literals) - 1).bit_length() * (len(literals) > 2)):
+            bits.append(top := top + 1)
+            for sign in (1, -1):
+                own = [literal for rank, literal in enumerate(literals) if (rank >> place & 1) == (sign > 0)]
+                clauses += [[-sign * top, *own], *([-literal, sign * top] for literal in own)]
+    width, extra = len(cnf.shown), np.arange(cnf.variables + 1, top + 1)
+    wider = compacted(replace(cnf.with_clauses(clauses, top), shown=np.append(cnf.shown, extra)))
+    renamed = np.unique(np.array([bit if bit <= width else bit - cnf.variables + width for bit in bits], np.int64))
+    return Choices(wider, choices.domains), independent_support(replace(wider, shown=renamed))
+
+
+def _log_solutions(cutter: Cutter) -> float:
+    """A rough base-2 logarithm of the count, from cells of tables, which are cheap at any depth."""
+
+    def sizes(depth: int, cells: int) -> list[int]:
+        return [len(cutter.cell(Recipe(depth, 1.0, 0, PROB, None, TABLE_ROWS[0]), 32)) for _ in range(cells)]
+
+    crowded, sparse = -1, len(cutter.support) + 1
+    while sparse - crowded > 1:
+        depth = min((crowded + sparse) // 2, 2 * crowded + 6)
+        crowded, sparse = (depth, sparse) if np.mean(sizes(depth, 6)) > 8 else (crowded, depth)
+    return sparse + math.log2(max(0.5, float(np.mean(sizes(sparse, 40)))))
+
+
+def _trial(cutter: Cutter, recipe: Recipe, options: Options) -> tuple[float, Recipe]:
+    """The recipe with a κ that few solutions exceed, and its effort for each sample."""
+    sizes = np.sort([len(cutter.cell(recipe, LARGEST_TRIAL)) for _ in range(TRIAL_CELLS)])
+    # The largest of these few cells understates the tail, hence the margin.
+    enough = sizes[np.searchsorted(np.cumsum(sizes), (1 - (options.max_bias or MAX_BIAS) / 4) * sizes.sum())]
+    kappa = options.kappa or max(2, math.ceil(1.2 * enough))
+    return cutter.effort * kappa / max(0.1, sizes[sizes <= kappa].sum()), replace(recipe, kappa=kappa)
+
+
+def _fastest(choices: Choices, support: list[int], depth: int, options: Options, rng: np.random.Generator) -> Recipe:
+    shares = SHARES if options.table_share is None else (options.table_share,)
+    trials: list[tuple[float, Recipe]] = []
+    budget = math.inf
+    for share, rows in product(shares, TABLE_ROWS):
+        if rows == TABLE_ROWS[0] or (share and not options.arity):
+            cutter = Cutter(choices, support, rng, budget if trials else 1e15)
+            recipe = Recipe(depth, float(share), 0, float(options.prob or PROB), options.arity, rows)
+            try:
+                trials.append(_trial(cutter, recipe, options))
+            except OutOfBudget:
+                continue
+            budget = min(budget, 3 * cutter.effort)
+    return min(trials, key=lambda trial: trial[0])[1]
+
+
+def prepare_hybrid(choices: Choices, options: Options, rng: np.random.Generator) -> Hybrid:
+    width, max_bias = len(choices.cnf.shown), options.max_bias or MAX_BIAS
+    choices, support = _with_hash_bits(choices)
+    log_solutions, trials = _log_solutions(Cutter(choices, support, rng)), bounds.trials_for(max_bias)
+    listed = bounds.listed_references(choices, trials, rng) if log_solutions < 17 else None
+    if listed:
+        references, log_solutions = listed[0], math.log2(listed[1])
+    else:
+        references = bounds.hashed_references(choices, support, trials, log_solutions, rng)  # type: ignore[assignment]
+    mean = options.kappa / 4 if options.kappa else MEAN_SIZE
+    depth = max(0, round(log_solutions - math.log2(mean))) if options.depth is None else options.depth
+    recipe, bound = _fastest(choices, support, depth, options, rng), None
+    for attempt in range(bounds.ATTEMPTS if references else 0):
+        if attempt:
+            recipe = (
+                replace(recipe, depth=recipe.depth + 1)
+                if options.kappa
+                else replace(recipe, kappa=recipe.kappa * 3 // 2 + 1)
+            )
+        bound = bounds.bias_bound(Cutter(choices, support, rng), recipe, references)
+        if bound <= max_bias or (options.kappa and options.depth is not None):
+            break
+    if options.depth is not None and (
+        bound == 1 or not -20 < log_solutions - recipe.depth < math.log2(recipe.kappa) + 4
+    ):
+        raise UsageError(
+            f"at --depth {recipe.depth} almost no cell is usable: there are about 2^{log_solutions:.0f} solutions"
+        )
+    return Hybrid(choices, width, support, recipe, bound, options)

@@ -1,0 +1,145 @@
+"""Method `hybrid`: cells cut by a fixed number of random tables and XORs, accepted in proportion to their size.
+
+Every solution survives the cuts with the same probability. A cell of at most κ solutions yields each member
+with probability 1/κ, so only the dropped cells, those of more than κ, cause any bias.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cnfsample.model.bits import Bits
+from cnfsample.model.cnf import Cnf
+from cnfsample.model.samples import BOUNDED, HEURISTIC, Facts
+from cnfsample.samplers.hashing.tables import Choices, propagated, random_table
+from cnfsample.samplers.hashing.xors import add_rows, echelon, holds, point, random_rows
+from cnfsample.samplers.options import Options
+from cnfsample.samplers.part import SEARCH_BLOCK, Given, Part
+from cnfsample.sat.enumerate import as_rows, find_solutions
+from cnfsample.sat.solver import OutOfBudget, Solution, Solver, XorSolver
+
+MAX_BIAS = 0.05
+CELLS_PER_SOLVER = 100
+CONFLICTS_PER_CALL = 8  # take about as long as one easy call
+
+
+@dataclass
+class Recipe:
+    depth: int  # a solution survives with probability 2**-depth
+    table_share: float
+    kappa: int
+    prob: float
+    arity: int | None
+    rows: int  # expected in a table, if no arity is given
+
+    @property
+    def xors(self) -> int:
+        return round((1 - self.table_share) * self.depth)
+
+    @property
+    def table_probs(self) -> list[float]:
+        bits, each = self.depth - self.xors, -math.log2(self.prob)
+        whole = int(bits / each + 1e-9)
+        return [self.prob] * whole + [2 ** (whole * each - bits)] * (bits - whole * each > 1e-9)
+
+
+class Cutter:
+    """Draws cells and lists them. `effort` counts the work, in easy solver calls, without reading a clock."""
+
+    def __init__(
+        self, choices: Choices, support: list[int], rng: np.random.Generator, budget: float = math.inf
+    ) -> None:
+        self.choices, self.support, self.rng, self.budget = choices, support, rng, budget
+        self.effort, self._cells = 0.0, 0
+        self._source, self._telling = random.Random(rng.bytes(32)), choices.telling
+
+    def cell(self, recipe: Recipe, limit: int, planted: Solution | None = None) -> list[Solution]:
+        """Up to `limit` members of a random cell; with `planted`, of one conditioned on holding that solution."""
+        if self._cells % CELLS_PER_SOLVER == 0:
+            self._guide = Solver(self.choices.cnf)
+        self._cells += 1
+        guide, domains, tables = self._guide, self.choices.domains, []
+        active = guide.new_variable()
+        try:
+            for prob in recipe.table_probs:
+                # Narrowing leaves the survival probability alone: a survivor's tuple is still among those drawn from.
+                table = random_table(domains, recipe.arity, prob, recipe.rows, self._source)
+                if planted and table.row_of(planted) not in table.rows:
+                    table.rows.append(table.row_of(planted))
+                table.add_to(guide, active)
+                tables.append(table)
+                self.effort += 1 + len(table.rows) / 8
+                if (narrowed := propagated(guide, [active], domains)) is None:
+                    return []
+                domains = narrowed
+            if not recipe.xors:
+                return self._members(guide, [active], limit, 1)
+            rows = random_rows(recipe.xors, len(self.support), self.rng)
+            if planted:
+                at = point(planted, [variable - 1 for variable in self.support])
+                rows = [row if holds(row, at) else row ^ 1 for row in rows]
+            if (reduced := echelon(rows)) is None:
+                return []
+            solver = XorSolver(self.choices.cnf)
+            self.effort += 5 + len(self.choices.cnf.literals) / 1000
+            for table in tables:
+                table.add_to(solver, solver.variables)  # that variable is true
+            add_rows(solver, reduced, self.support)
+            return self._members(solver, [], limit, 2)
+        finally:
+            guide.add([-active])
+
+    def _members(self, solver: Solver, assumptions: list[int], limit: int, call_cost: int) -> list[Solution]:
+        if self.effort >= self.budget:
+            raise OutOfBudget
+        calls, conflicts = solver.calls, solver.conflicts
+        solver.budget = conflicts + (self.budget - self.effort) * CONFLICTS_PER_CALL
+        found = find_solutions(solver, assumptions, limit, telling=self._telling)
+        self.effort += call_cost * (solver.calls - calls + (solver.conflicts - conflicts) / CONFLICTS_PER_CALL)
+        return found
+
+    def sample(self, recipe: Recipe) -> Solution:
+        while True:
+            cell, position = self.cell(recipe, recipe.kappa + 1), self._source.randrange(recipe.kappa)
+            if position < len(cell) <= recipe.kappa:
+                return cell[position]
+
+
+@dataclass
+class Hybrid(Part):
+    choices: Choices  # after the `width` shown variables come the bits that XORs range over
+    width: int
+    support: list[int]
+    recipe: Recipe
+    bias_bound: float | None
+    options: Options
+    method = "hybrid"
+    block_size = SEARCH_BLOCK
+    searches = True
+
+    def __post_init__(self) -> None:
+        self.guarantee = HEURISTIC if self.bias_bound is None else BOUNDED
+
+    def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits:
+        cutter = Cutter(self.choices, self.support, rng)
+        return Bits.of(as_rows([cutter.sample(self.recipe)[: self.width] for _ in range(size)], self.width))
+
+    def given(self, values: Given) -> Part:
+        from cnfsample.samplers.hashing.calibration import prepare_hybrid
+
+        cnf: Cnf = replace(self.choices.cnf, shown=self.choices.cnf.shown[: self.width])
+        return prepare_hybrid(Choices(cnf, self.choices.domains).given(values), self.options, np.random.default_rng(0))
+
+    def facts(self) -> Facts:
+        recipe, notes = self.recipe, []
+        details = {"table_share": recipe.table_share, "depth": recipe.depth, "kappa": recipe.kappa}
+        details |= {"tables": len(recipe.table_probs), "xors": recipe.xors, "table_rows": recipe.rows}
+        if self.bias_bound is None:
+            notes.append("no bound on the bias: XOR cells were too hard to draw reference samples from")
+        elif self.bias_bound > (self.options.max_bias or MAX_BIAS):
+            notes.append("the bias bound is above --max-bias; allow a larger --kappa or --depth")
+        return Facts(self.method, self.guarantee, bias_bound=self.bias_bound, details=details, notes=notes)

@@ -1,0 +1,73 @@
+"""Method `table`: Algorithms 2 and 3 of "Solution Sampling with Random Table Constraints" (CP 2021).
+
+Random tables are added until fewer than κ solutions are left, and one of those is picked. A table that
+leaves none is dropped, which favours isolated solutions: the method is quick, but not uniform.
+"""
+
+from __future__ import annotations
+
+import random
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cnfsample.model.bits import Bits
+from cnfsample.model.samples import HEURISTIC, Facts
+from cnfsample.samplers.hashing.tables import Choices, propagated, random_table
+from cnfsample.samplers.part import SEARCH_BLOCK, Given, Part
+from cnfsample.sat.enumerate import as_rows, find_solutions
+from cnfsample.sat.solver import Solution, Solver
+
+KAPPA, PROB = 16, 1 / 32
+EXPECTED_ROWS = 2  # with fewer, most tables would be empty
+
+
+@dataclass
+class TableSampling(Part):
+    choices: Choices
+    kappa: int
+    arity: int | None
+    prob: float
+    dichotomic: bool
+    method = "table"
+    guarantee = HEURISTIC
+    block_size = SEARCH_BLOCK
+    searches = True
+
+    def __post_init__(self) -> None:
+        self._telling = self.choices.telling
+        # The first step of Algorithm 2 is the same for every sample.
+        self._first = find_solutions(Solver(self.choices.cnf), [], self.kappa, telling=self._telling)
+
+    def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits:
+        solver, source = Solver(self.choices.cnf), random.Random(rng.bytes(32))
+        return Bits.of(as_rows([self._sample(solver, source) for _ in range(size)], len(self.choices.cnf.shown)))
+
+    def _sample(self, solver: Solver, rng: random.Random) -> Solution:
+        active: list[int] = []
+        solutions, domains, added = self._first, self.choices.domains, 0
+        while len(solutions) == self.kappa:
+            domains = propagated(solver, active, domains) or domains
+            count = 2 * added if self.dichotomic and added else 1
+            tables = [random_table(domains, self.arity, self.prob, EXPECTED_ROWS, rng) for _ in range(count)]
+            switches = [solver.new_variable() for _ in tables]
+            for table, switch in zip(tables, switches):
+                table.add_to(solver, switch)
+            added = count
+            while added and not (
+                found := find_solutions(solver, active + switches[:added], self.kappa, (), self._telling)
+            ):
+                added //= 2
+            for switch in switches[added:]:
+                solver.add([-switch])
+            if added:
+                solutions, active = found, active + switches[:added]
+        for switch in active:
+            solver.add([-switch])
+        return rng.choice(solutions)
+
+    def given(self, values: Given) -> Part:
+        return replace(self, choices=self.choices.given(values))
+
+    def facts(self) -> Facts:
+        return Facts(self.method, self.guarantee, details={"kappa": self.kappa, "arity": self.arity, "prob": self.prob})

@@ -1,0 +1,101 @@
+"""Method `xor`: UniGen2 (Chakraborty, Fremont, Meel, Seshia and Vardi, TACAS 2015).
+
+An approximate count says how many XORs leave about `pivot` solutions. A cell whose size lies between the
+thresholds is listed, and a member picked at random.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cnfsample.errors import UsageError
+from cnfsample.model.bits import Bits
+from cnfsample.model.cnf import Cnf
+from cnfsample.model.samples import ALMOST_UNIFORM, Facts
+from cnfsample.samplers.hashing.approximate_count import approximate_count
+from cnfsample.samplers.hashing.xors import XorCells, random_rows
+from cnfsample.samplers.listed import by_search
+from cnfsample.samplers.part import SEARCH_BLOCK, Given, Part, refuse_weights
+from cnfsample.sat.enumerate import as_rows
+from cnfsample.sat.solver import Solution
+from cnfsample.sat.support import independent_support
+
+EPSILON = 16.0
+
+
+class Thresholds(NamedTuple):
+    low: int
+    pivot: int
+    high: int
+
+    @classmethod
+    def of(cls, epsilon: float) -> Thresholds:
+        below, above = 0.0, 1.0
+        for _ in range(60):
+            kappa = (below + above) / 2
+            tolerance = (1 + kappa) * (7.44 + 0.392 / (1 - kappa) ** 2) - 1
+            below, above = (kappa, above) if tolerance < epsilon else (below, kappa)
+        pivot, spread = math.ceil(4.03 * (1 + 1 / kappa) ** 2), math.sqrt(2) * (1 + kappa)
+        return cls(math.floor(pivot / spread), pivot, math.ceil(1 + spread * pivot))
+
+
+@dataclass
+class UniGen(Part):
+    cnf: Cnf  # shown variables first
+    support: list[int]
+    depth: int  # the most XORs; one or two fewer are tried too
+    epsilon: float
+    per_cell: int
+    method = "xor"
+    guarantee = ALMOST_UNIFORM
+    searches = True
+
+    def __post_init__(self) -> None:
+        self.block_size = SEARCH_BLOCK * self.per_cell
+
+    def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits:
+        cells, thresholds = XorCells(self.cnf, self.support), Thresholds.of(self.epsilon)
+        samples: list[Solution] = []
+        while len(samples) < size:
+            if cell := self._cell(cells, thresholds, rng):
+                samples += [cell[at] for at in rng.choice(len(cell), self.per_cell, replace=False)]
+        return Bits.of(as_rows(samples[:size], len(self.cnf.shown)))
+
+    def _cell(self, cells: XorCells, thresholds: Thresholds, rng: np.random.Generator) -> list[Solution] | None:
+        # The smallest cell first: it is the cheapest to list, and its members are in the larger ones too.
+        rows, cell = random_rows(self.depth, len(self.support), rng), []  # type: ignore[var-annotated]
+        for depth in range(self.depth, max(self.depth - 3, -1), -1):
+            cell = cells.members(rows[:depth], thresholds.high, cell)
+            if len(cell) >= thresholds.low:
+                return cell if len(cell) < thresholds.high else None
+        return None
+
+    def given(self, values: Given) -> Part:
+        conditioned = self.cnf.given(values)
+        return prepare_unigen(conditioned, np.random.default_rng(0), self.epsilon, self.per_cell)
+
+    def facts(self) -> Facts:
+        details = {"epsilon": self.epsilon, "support": len(self.support), "xors": self.depth}
+        notes = [f"{self.per_cell} samples share each cell and are not independent"] * (self.per_cell > 1)
+        return Facts(self.method, self.guarantee, details=details, notes=notes)
+
+
+def check_per_cell(epsilon: float | None, per_cell: int | None) -> None:
+    low = Thresholds.of(epsilon or EPSILON).low
+    if (per_cell or 1) > low:
+        raise UsageError(f"--per-cell can be at most {low}, the least size of a cell at this --epsilon")
+
+
+def prepare_unigen(cnf: Cnf, rng: np.random.Generator, epsilon: float | None, per_cell: int | None) -> Part:
+    thresholds = Thresholds.of(epsilon or EPSILON)
+    if listed := by_search(cnf, thresholds.high):
+        return listed
+    refuse_weights(cnf.weights, "xor")
+    support = independent_support(cnf)
+    count = approximate_count(XorCells(cnf, support), rng)
+    depth = round(math.log2(count) + math.log2(1.8 / thresholds.pivot))
+    return UniGen(cnf, support, depth, epsilon or EPSILON, per_cell or 1)

@@ -1,0 +1,77 @@
+"""Random XOR constraints over an independent support, and the cells that they cut."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cnfsample.model.cnf import Cnf
+from cnfsample.sat.enumerate import find_solutions
+from cnfsample.sat.solver import Solution, XorSolver
+
+Row = int  # bit 0: whether the XOR is odd; bit i + 1: whether support variable i is in it
+
+
+def random_rows(count: int, width: int, rng: np.random.Generator) -> list[Row]:
+    """Every bit is a fair coin, which makes the hash 3-wise independent."""
+    return [int.from_bytes(rng.bytes(width // 8 + 1)) & (2 << width) - 1 for _ in range(count)]
+
+
+def echelon(rows: Iterable[Row]) -> list[Row] | None:
+    """The same cell by shorter XORs, in reduced row echelon form; None if they contradict one another."""
+    pivots: dict[int, Row] = {}
+    for row in rows:
+        for pivot, other in pivots.items():
+            if row & pivot:
+                row ^= other
+        if row == 1:
+            return None
+        if row:
+            top = 1 << row.bit_length() - 1
+            pivots = {pivot: other ^ row if other & top else other for pivot, other in pivots.items()}
+            pivots[top] = row
+    return list(pivots.values())
+
+
+def point(solution: Solution, places: Sequence[int]) -> int:
+    """A solution's support bits as a row, with bit 0 set: an XOR holds when it shares an even number of bits."""
+    return 1 + sum(2 << bit for bit, place in enumerate(places) if solution[place] > 0)
+
+
+def holds(row: Row, at: int) -> bool:
+    return (row & at).bit_count() % 2 == 0
+
+
+def add_rows(solver: XorSolver, rows: Iterable[Row], support: Sequence[int]) -> None:
+    for row in rows:
+        solver.add_xor([variable for bit, variable in enumerate(support, 1) if row >> bit & 1], bool(row & 1))
+
+
+class XorCells:
+    """Lists cells of a formula whose shown variables are numbered first."""
+
+    def __init__(self, cnf: Cnf, support: list[int], budget: float = math.inf) -> None:
+        self.cnf, self.support, self.budget = cnf, support, budget
+        self._places = [variable - 1 for variable in support]
+        self._telling = {sign * variable for variable in support for sign in (1, -1)}
+
+    def members(self, rows: list[Row], limit: int, seen: Iterable[Solution] = ()) -> list[Solution]:
+        """Up to `limit` solutions that satisfy the rows. Those among `seen` are not searched for again."""
+        reduced = echelon(rows)
+        if reduced is None:
+            return []
+        known = [solution for solution in seen if all(holds(row, self.point(solution)) for row in reduced)]
+        if len(known) >= limit:
+            return known[:limit]
+        # A new solver for each cell: Gaussian elimination is quickest with only the cell's XORs to consider.
+        solver = XorSolver(self.cnf, self.budget)
+        add_rows(solver, reduced, self.support)
+        try:
+            return find_solutions(solver, [], limit, known, self._telling)
+        finally:
+            self.budget -= solver.conflicts
+
+    def point(self, solution: Solution) -> int:
+        return point(solution, self._places)

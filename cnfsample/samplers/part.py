@@ -1,0 +1,54 @@
+"""What every prepared sampler offers. One over CNF draws `Bits`; one over a model draws an array of values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import UsageError
+from cnfsample.model.samples import EXACT, Facts
+
+Count = int | Fraction
+Given = Sequence[tuple[int, Any]]  # (column, value)
+BULK_BLOCK = 16_384
+SEARCH_BLOCK = 32  # for methods that call a solver; each block starts a new one, so that blocks are independent
+
+
+class Part:
+    method: str
+    guarantee = EXACT
+    block_size = BULK_BLOCK
+    first_block: int | None = None  # where blocks should start small and double
+    searches = False  # whether drawing calls a native solver
+
+    def draw(self, size: int, rng: np.random.Generator, index: int) -> Any:
+        """Block number `index`. The result may depend on the arguments only, never on earlier calls."""
+        raise NotImplementedError
+
+    def given(self, values: Given) -> Part:
+        """A sampler of the solutions that have these values. Raises NoSolution if there is none."""
+        raise NotImplementedError
+
+    def count(self) -> Count | None:
+        """The exact number, or total weight, of the solutions, if it comes cheaply."""
+        return None
+
+    def marginals(self) -> np.ndarray | None:
+        """Over CNF: the exact probability that each column is true, if it comes cheaply."""
+        return None
+
+    def facts(self) -> Facts:
+        return Facts(self.method, self.guarantee)
+
+
+def refuse_weights(weights: Mapping[Any, Any], method: str) -> None:
+    if weights:
+        raise UsageError(f"method {method} cannot honour weights; use auto, enumerate, compile or bucket")
+
+
+def literal_weights(weights: Mapping[int, Fraction], variable: int) -> tuple[Fraction, Fraction]:
+    """Of the variable being false, and true."""
+    return weights.get(-variable, Fraction(1)), weights.get(variable, Fraction(1))

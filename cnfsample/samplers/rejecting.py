@@ -1,0 +1,115 @@
+"""Method `reject`: compile a relaxation of the formula, sample that, and keep what a SAT call confirms.
+
+The relaxation is a set of clauses over the shown variables, each implied by the formula. Uniform draws from a
+superset of the solutions, kept when they are solutions, are exactly uniform. The clauses are learnt from the
+rejections of a pilot run. This works where hard hidden logic constrains a modest number of shown variables.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cnfsample.errors import Error, NoSolution
+from cnfsample.model.bits import Bits
+from cnfsample.model.cnf import Clauses, Cnf
+from cnfsample.model.samples import Facts
+from cnfsample.samplers.compiled import Compiled, prepare_compiled
+from cnfsample.samplers.part import Given, Part
+from cnfsample.sat.simplify import compacted, simplify
+from cnfsample.sat.solver import Solver
+
+PILOT = 200  # draws in one round
+GOOD_ACCEPTANCE, LEAST_ACCEPTANCE = 0.5, 0.01
+MOST_CLAUSES = 4000
+CORE_CONFLICTS = 100
+
+
+@dataclass
+class Rejecting(Part):
+    cnf: Cnf  # shown variables first
+    relaxation: Part
+    acceptance: float
+    method = "reject"
+    block_size = 512
+    searches = True
+
+    def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits:
+        solver, kept = Solver(self.cnf), []  # type: ignore[var-annotated]
+        while len(kept) < size:
+            wanted = min(self.block_size * 8, math.ceil(1.2 * (size - len(kept)) / self.acceptance) + 8)
+            rows = self.relaxation.draw(wanted, rng, index).rows()
+            for row, literals in zip(rows, _literals(rows)):
+                if len(kept) < size and solver.satisfiable(literals):
+                    kept.append(row)
+        return Bits.of(np.array(kept))
+
+    def given(self, values: Given) -> Part:
+        # A condition may leave only a corner where the relaxation is poor, so it is learnt anew.
+        conditioned = compacted(simplify(self.cnf.given(values)))
+        return prepare_rejecting(conditioned, np.random.default_rng(0))
+
+    def facts(self) -> Facts:
+        return Facts(self.method, self.guarantee, details={"acceptance": self.acceptance})
+
+
+def _literals(rows: np.ndarray) -> list[list[int]]:
+    variables = np.arange(1, rows.shape[1] + 1)
+    return np.where(rows, variables, -variables).tolist()
+
+
+def _explanation(solver: Solver) -> list[int]:
+    """A short clause against the assumptions that just failed."""
+    core = solver.core()
+    for literal in list(core):
+        if literal in core and solver.satisfiable([x for x in core if x != literal], CORE_CONFLICTS) is False:
+            core = solver.core()
+    return [-literal for literal in core]
+
+
+def _compile_relaxation(clauses: Clauses, cnf: Cnf) -> Compiled:
+    relaxation = simplify(Cnf.of(clauses, len(cnf.shown)))
+    return prepare_compiled(replace(relaxation, weights=cnf.weights))
+
+
+def try_rejecting(cnf: Cnf, rng: np.random.Generator) -> Rejecting | None:
+    """None if no small relaxation is tight enough."""
+    solver, width = Solver(cnf), len(cnf.shown)
+    if not solver.satisfiable():
+        raise NoSolution
+    clauses = [clause for clause in cnf.clauses() if max(map(abs, clause)) <= width]
+    proposer, start = Solver(Cnf.of(clauses, width)), len(clauses)
+
+    def accepts(literals: list[int]) -> bool:
+        if not proposer.satisfiable(literals):
+            return False
+        if solver.satisfiable(literals):
+            return True
+        clauses.append(_explanation(solver))
+        proposer.add(clauses[-1])
+        return False
+
+    def propose(phases: list[int]) -> list[int]:
+        proposer.prefer(phases)
+        return list(proposer.solve() or ())
+
+    # A solver with random phases proposes roughly what the relaxation would, with no compilation.
+    while len(clauses) - start < MOST_CLAUSES:
+        if np.mean([accepts(propose(p)) for p in _literals(rng.random((PILOT, width)) < 0.5)]) >= GOOD_ACCEPTANCE:
+            break
+    else:
+        return None
+    while True:
+        relaxation, size = _compile_relaxation(clauses, cnf), len(clauses)
+        acceptance = float(np.mean([accepts(row) for row in _literals(relaxation.draw(PILOT, rng, 0).rows())]))
+        if acceptance >= GOOD_ACCEPTANCE / 2 or size - start >= MOST_CLAUSES:
+            return Rejecting(cnf, relaxation, acceptance) if acceptance >= LEAST_ACCEPTANCE else None
+
+
+def prepare_rejecting(cnf: Cnf, rng: np.random.Generator) -> Rejecting:
+    part = try_rejecting(cnf, rng)
+    if part is None:
+        raise Error(f"no relaxation of {MOST_CLAUSES:,} clauses is tight enough for method reject; use --method auto")
+    return part

@@ -1,0 +1,90 @@
+"""Run jobs on a Dask cluster or any `concurrent.futures` executor, sending what they share to each worker once."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import pickle
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor
+from typing import Any
+
+from cnfsample.errors import Error, TimedOut
+from cnfsample.samplers.blocks import cores
+
+_received: dict[str, Any] = {}  # in a worker: the last few shared objects, by digest
+_KEPT = 4
+CONNECT_SECONDS = 10
+
+
+def _run(digest: str, payload: bytes | None, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """A one-item list with the result, or None to ask for the payload."""
+    shared = _received.get(digest)
+    if shared is None:
+        if payload is None:
+            return None
+        shared = _received[digest] = pickle.loads(payload)
+        for old in list(_received)[:-_KEPT]:
+            _received.pop(old, None)
+    return [function(shared, *arguments)]
+
+
+def connect(address: str) -> Any:
+    """A client of the Dask scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise Error("--scheduler needs Dask: install cnfsample with the extra [dask]") from None
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise Error(f"cannot reach a Dask scheduler at {address}: {str(error).splitlines()[0]}") from None
+
+
+def remote_map(
+    executor: Any, function: Callable[..., Any], shared: Any, jobs: Iterable[tuple[Any, ...]], deadline: float | None
+) -> Generator[Any]:
+    """`function(shared, *job)` for each job, in order, with a bounded number under way."""
+    payload = pickle.dumps(shared, pickle.HIGHEST_PROTOCOL)
+    digest = hashlib.sha256(payload).hexdigest()
+    is_dask = hasattr(executor, "nthreads")
+    # Dask copies a task's result to the workers that need it, and makes it again if all copies are lost.
+    handle = executor.submit(bytes, payload, key=f"cnfsample-problem-{digest}") if is_dask else None
+    window = 3 * max(cores(), sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 0))
+    settings = {"pure": False} if is_dask else {}
+    pending: deque[tuple[Any, tuple[Any, ...]]] = deque()
+
+    def finish() -> Any:
+        future, job = pending[0]
+        while (result := _result(future, deadline)) is None:
+            future = executor.submit(_run, digest, payload, function, job)
+        pending.popleft()
+        return result[0]
+
+    try:
+        for job in jobs:
+            pending.append((executor.submit(_run, digest, handle, function, job, **settings), job))
+            if len(pending) >= window:
+                yield finish()
+        while pending:
+            yield finish()
+    except BrokenExecutor as error:
+        raise Error(f"the executor broke: {error}") from None
+    finally:
+        for future, _ in pending:
+            future.cancel()
+
+
+def _result(future: Any, deadline: float | None) -> Any:
+    while (left := (deadline or math.inf) - time.monotonic()) > 0:
+        try:
+            return future.result(timeout=min(left, 60))
+        except TimeoutError:
+            continue
+        except BaseException as error:
+            if type(error).__module__.startswith("distributed"):  # workers or the scheduler were lost for good
+                raise Error(f"the cluster failed: {str(error).splitlines()[0]}") from None
+            raise
+    raise TimedOut

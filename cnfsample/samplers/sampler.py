@@ -1,0 +1,268 @@
+"""The public entry points: `Sampler`, `sample` and `count`."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+import warnings
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cnfsample.errors import InputWarning, TimedOut, UsageError
+from cnfsample.model.big_numbers import count_text, whole_if_possible
+from cnfsample.model.bits import Bits
+from cnfsample.model.cnf import Cnf
+from cnfsample.model.samples import Samples
+from cnfsample.samplers.blocks import Schedule, draw_block, draw_blocks, generator
+from cnfsample.samplers.options import Options
+from cnfsample.samplers.part import Part
+from cnfsample.samplers.prepare import prepare
+from cnfsample.samplers.task import Task, as_problem, make_task
+from cnfsample.sat.child import isolated
+
+if TYPE_CHECKING:
+    from cnfsample.samplers.completion import Completion
+
+SELECTION = ("show", "gap", "objective_bound", "ignore_objective", "assume")  # these say which solutions count
+
+
+def deadline_after(timeout: float | None) -> float | None:
+    if timeout is not None and not timeout > 0:
+        raise UsageError("the timeout must be above 0 seconds")
+    return None if timeout is None else time.monotonic() + timeout
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    if not isinstance(value, (int, np.integer)) or value < least:
+        raise UsageError(f"{name} must be an integer of at least {least}, not {value}")
+    return int(value)
+
+
+def _seed(seed: int | None) -> int:
+    return int.from_bytes(os.urandom(4)) if seed is None else _whole("the seed", seed, 0)
+
+
+def open_task(source: Any, method: str, settings: dict[str, Any], deadline: float | None) -> tuple[Task, Options, Any]:
+    """The task and options that the settings describe, and the prepared part if the source is a saved sampler."""
+    selection = {name: settings.pop(name) for name in SELECTION if name in settings}
+    if hasattr(source, "arrays"):
+        from cnfsample.samplers.saved import restore
+
+        task, part = restore(source, method, {**settings, **selection})
+        return task, Options(), part
+    options = Options.checked(method, isinstance(source, Cnf), settings)
+    return make_task(source, **selection, encoding=options.encoding, deadline=deadline), options, None
+
+
+class Sampler:
+    """Prepares a problem once; `draw` then gives as many samples as you like.
+
+    `problem` is a `Model`, what `load` returns, a path, a pysat CNF or a list of clauses. `settings` are the
+    command's options by their Python names. `timeout` bounds the preparation, in seconds.
+    """
+
+    def __init__(
+        self,
+        problem: Any,
+        method: str = "auto",
+        seed: int | None = None,
+        *,
+        full: bool = False,
+        timeout: float | None = None,
+        **settings: Any,
+    ) -> None:
+        deadline, source = deadline_after(timeout), as_problem(problem)
+        self.seed, self._blocks_drawn = _seed(seed), 0
+        task, options, saved = open_task(source, method, settings, deadline)
+        self._task, self._encoding = task, options.encoding
+        self._completion: Completion | None = None
+        if full:
+            from cnfsample.samplers import completion
+
+            if task.decoder:
+                raise UsageError("--full needs the model itself: a saved sampler keeps only its shown variables")
+            self._completion = completion.Completion.of(task, source, options.encoding)
+
+        def work() -> Part:
+            part = saved or prepare(task.problem, method, options, generator(self.seed, 0))
+            return part.given(task.pending) if task.pending else part
+
+        try:
+            self._part: Part = isolated(work, deadline, "preparing")
+        except TimedOut as error:
+            error.optimum = task.optimum
+            raise
+        self._facts = self._part.facts()
+        self._facts.optimum = task.optimum
+        if method != "auto":
+            self._facts.method = method
+        if method == "xor":  # also where so few solutions were found that they are simply listed
+            self._facts.guarantee = "almost-uniform"
+        self._output = self._completion.task if self._completion else task
+        self.method, self.guarantee = self._facts.method, self._facts.guarantee
+        self.optimum, self.bias_bound = task.optimum, self._facts.bias_bound
+
+    @property
+    def count(self) -> int | Fraction | None:
+        """The exact number of solutions, or their total weight, if the method knows it."""
+        total = self._part.count()
+        return None if total is None else whole_if_possible(total)
+
+    def report(self, with_count: bool = True) -> dict[str, Any]:
+        """What is known of the sampler, as the command's `--report` has it."""
+        facts, total = self._facts, self.count if with_count else None
+        known = {"method": self.method, "guarantee": self.guarantee, "seed": self.seed, "notes": facts.notes}
+        known |= {"count": total and count_text(total), "optimum": self.optimum, "bias_bound": self.bias_bound}
+        return {name: value for name, value in (known | facts.details).items() if value not in (None, [])}
+
+    def draw(self, n: int = 1, given: Any = None, **settings: Any) -> Samples:
+        """`n` more samples. Takes what `stream` takes. If time runs out, the error's `samples` has those drawn."""
+        layout, chunks = self._output.layout, []
+
+        def collected() -> Samples:
+            array = np.concatenate([np.empty((0, layout.width), layout.dtype), *chunks])
+            return Samples(array, layout, self._facts, self.seed)
+
+        try:
+            chunks.extend(self.stream(n, given, **settings))
+        except TimedOut as error:
+            error.samples = collected()
+            raise
+        return collected()
+
+    def stream(
+        self,
+        n: int,
+        given: Any = None,
+        *,
+        distinct: bool = False,
+        jobs: int | None = None,
+        executor: Any = None,
+        timeout: float | None = None,
+    ) -> Generator[np.ndarray]:
+        """`n` more samples in arrays of rows, as they are drawn, in flat memory.
+
+        `given` fixes shown variables: a dict of names to values, or a list of literals. `jobs` processes, or a
+        `concurrent.futures` executor or Dask client, share the work; the samples are the same either way.
+        """
+        n, deadline = _whole("the number of samples", n, 0), deadline_after(timeout)
+        if jobs is not None and (_whole("--jobs", jobs, 1) and executor is not None):
+            raise UsageError("choose one of --jobs and --scheduler")
+        values = self._task.conditions(given) if given else []
+        part = isolated(lambda: self._part.given(values), deadline, "conditioning") if values else self._part
+        chunks = self._chunks(
+            part, Schedule.of(part, self._blocks_drawn, n, endless=distinct), jobs, executor, deadline
+        )
+        with closing(chunks):
+            for chunk in self._without_repeats(chunks, part, n, values, deadline) if distinct else chunks:
+                if len(chunk):
+                    yield self._output.arranged(chunk).astype(self._output.layout.dtype, copy=False)
+
+    def _chunks(
+        self, part: Part, schedule: Schedule, jobs: int | None, executor: Any, deadline: float | None
+    ) -> Generator[np.ndarray]:
+        if self._completion:
+            from cnfsample.samplers.completion import Completed
+
+            part = Completed(part, self._completion)
+            schedule.size = min(schedule.size, Completed.block_size)
+        if executor is None:
+            blocks = draw_blocks(part, self.seed, schedule, jobs, deadline)
+        else:
+            from cnfsample.samplers.remote import remote_map
+
+            blocks = remote_map(executor, draw_block, part, ((self.seed, *block) for block in schedule), deadline)
+        with closing(blocks):
+            for block in blocks:
+                self._blocks_drawn += 1
+                yield from block.chunks() if isinstance(block, Bits) else [block]
+
+    def _without_repeats(
+        self, chunks: Iterator[np.ndarray], part: Part, n: int, values: list[Any], deadline: float | None
+    ) -> Iterator[np.ndarray]:
+        from cnfsample.samplers.distinct import Distinct, shuffled_solutions
+
+        task, completion = self._task, self._completion
+
+        def rest(limit: int) -> np.ndarray | None:
+            rng = generator(self.seed, 2, self._blocks_drawn)
+            rows = shuffled_solutions(task, values, limit, self._encoding, rng)
+            block = completion.complete(rows) if completion and rows is not None else rows
+            return block.rows() if isinstance(block, Bits) else block
+
+        total = None if task.problem.weights else part.count()
+        keeper = Distinct(int(min(n, total or math.inf)), completion.sampled if completion else slice(None))
+        yield from keeper.filter(chunks, None if total else lambda k: isolated(lambda: rest(k), deadline, "listing"))
+        if len(keeper.seen) < n:
+            warnings.warn(f"there are only {len(keeper.seen):,} solutions; all were drawn", InputWarning, stacklevel=2)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the prepared sampler to a file that `load`, `sample`, `count` and `audit` accept."""
+        from cnfsample.samplers.saved import save
+
+        save(path, self._task, self._part, self._encoding)
+
+
+def sample(problem: Any, n: int = 1, method: str = "auto", seed: int | None = None, **settings: Any) -> Samples:
+    """`n` random solutions. Takes the arguments of `Sampler` and of its `draw`; `timeout` covers both."""
+    drawing = {name: settings.pop(name) for name in ("given", "distinct", "jobs", "executor") if name in settings}
+    deadline = deadline_after(settings.get("timeout"))
+    sampler = Sampler(problem, method, seed, **settings)
+    return sampler.draw(n, timeout=deadline and max(deadline - time.monotonic(), 1e-9), **drawing)
+
+
+def count(problem: Any, method: str = "auto", **settings: Any) -> int | Fraction:
+    """The exact number of solutions, or their total weight.
+
+    With `approx=True`, an estimate within a factor 1 + `epsilon` with probability 1 - `delta`.
+    """
+    return count_with_facts(problem, method, **settings)[0]
+
+
+def count_with_facts(
+    problem: Any,
+    method: str = "auto",
+    *,
+    approx: bool = False,
+    epsilon: float | None = None,
+    delta: float | None = None,
+    seed: int | None = None,
+    timeout: float | None = None,
+    **settings: Any,
+) -> tuple[int | Fraction, dict[str, Any]]:
+    from cnfsample.errors import NoSolution
+    from cnfsample.samplers import counting
+
+    if approx and method not in ("auto", "xor"):
+        raise UsageError(f"--approx hashes with XORs; it does not go with method {method}")
+    if not approx and (epsilon is not None or delta is not None):
+        raise UsageError("--epsilon and --delta need --approx")
+    deadline, facts = deadline_after(timeout), {"method": "xor" if approx else method, "guarantee": "exact"}
+    try:
+        task, options, saved = open_task(as_problem(problem), method, settings, deadline)
+    except NoSolution:
+        return 0, facts
+    tolerance = 0.8 if epsilon is None else epsilon, 0.2 if delta is None else delta
+    extra: dict[str, Any] = {"optimum": task.optimum}
+    if approx:
+        extra |= {"guarantee": "approximate", "epsilon": tolerance[0], "delta": tolerance[1], "seed": _seed(seed)}
+    elif options.i_bound:
+        kinds = {"max": "upper bound", "sum": "upper bound", "min": "lower bound", "mean": "estimate"}
+        extra["guarantee"] = kinds[options.mini_bucket or "max"]
+    rng = generator(extra.get("seed", 0), 0)
+
+    def work() -> int | Fraction:
+        try:
+            known = saved and not approx and (saved.given(task.pending) if task.pending else saved).count()
+        except NoSolution:
+            return 0
+        if approx:
+            return counting.estimate(task.problem_given(), options, *tolerance, rng)
+        return known or counting.exact_count(task.problem_given(), method, options, rng)
+
+    return whole_if_possible(isolated(work, deadline, "counting")), facts | extra

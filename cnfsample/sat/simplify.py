@@ -1,0 +1,117 @@
+"""Shrink a formula and cut it into independent pieces, keeping its solutions over the shown variables.
+
+CaDiCaL eliminates only hidden variables, by resolution, which is existential quantification. Blocked and
+covered clause elimination stay off: they keep satisfiability but not the solutions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cnfsample.errors import NoSolution
+from cnfsample.model.cnf import Clauses, Cnf, flat_literals
+
+ROUNDS = 3
+
+
+def simplify(cnf: Cnf, rounds: int = ROUNDS) -> Cnf:
+    """The same variables and shown solutions. No clause repeats a variable; a unit's variable is in no other."""
+    from pysat.solvers import Cadical153
+
+    kept = np.union1d(cnf.shown, abs(flat_literals(cnf.xors)))
+    with Cadical153() as cadical:
+        add = cadical.add_clause
+        for clause in cnf.clauses():
+            add(clause)
+        frozen = np.intersect1d(kept[kept > 0], abs(cnf.literals)).tolist()
+        status, clauses = cadical.process(rounds=rounds, block=False, cover=False, condition=False, freeze=frozen)
+    if status == 20 or [] in clauses:
+        raise NoSolution
+    units = {clause[0] for clause in clauses if len(clause) == 1}
+    xors = [xor for literals in cnf.xors if (xor := _reduced_xor(literals, units))]
+    return replace(cnf, literals=flat_literals(clauses), xors=xors)
+
+
+def _reduced_xor(literals: list[int], units: set[int]) -> list[int]:
+    """The XOR without fixed and repeated variables; empty if it always holds."""
+    odd: set[int] = set()
+    flipped = False
+    for literal in literals:
+        if literal in units or -literal in units:
+            flipped ^= literal in units
+        else:
+            odd ^= {abs(literal)}
+            flipped ^= literal < 0
+    if not odd and not flipped:
+        raise NoSolution
+    reduced = sorted(odd)
+    return [-reduced[0], *reduced[1:]] if flipped and reduced else reduced
+
+
+def _labels(variables: int, literals: np.ndarray) -> np.ndarray:
+    """For each variable, the least variable of its component."""
+    names, label = abs(literals), np.arange(variables + 1)
+    adjacent = (names[1:] > 0) & (names[:-1] > 0)
+    left, right = names[:-1][adjacent], names[1:][adjacent]
+    while len(left):
+        np.minimum.at(label, np.maximum(left, right), np.minimum(left, right))
+        while (label != (shorter := label[label])).any():
+            label = shorter
+        left, right = label[left], label[right]
+        left, right = left[left != right], right[left != right]
+    return label
+
+
+@dataclass
+class Piece:
+    """Part of a formula, renumbered with its shown variables first."""
+
+    cnf: Cnf
+    columns: np.ndarray  # where its shown variables stand among those of the whole
+
+
+class Pieces:
+    """A simplified formula as fixed literals, free variables and components."""
+
+    def __init__(self, cnf: Cnf) -> None:
+        self.cnf = cnf
+        ends = np.flatnonzero(cnf.literals == 0)
+        lengths = np.diff(ends, prepend=-1)
+        self.units = cnf.literals[ends[lengths == 2] - 1]
+        self._literals = cnf.literals[np.repeat(lengths > 2, lengths)]
+        linked = np.concatenate([self._literals, flat_literals(cnf.xors)])
+        self._label = _labels(cnf.variables, linked)
+        self._label[np.bincount(abs(linked), minlength=cnf.variables + 1) == 0] = 0
+        lengths = lengths[lengths > 2]
+        self._owner = np.repeat(self._label[abs(self._literals[np.cumsum(lengths) - lengths])], lengths)
+        sizes = np.bincount(self._label)[1:]
+        self.sizes = {int(at) + 1: int(sizes[at]) for at in np.flatnonzero(sizes)}  # by label
+        self.loose = np.flatnonzero(self._label[cnf.shown] == 0)  # columns that are fixed or free
+
+    def piece(self, labels: Iterable[int]) -> Piece:
+        cnf, wanted = self.cnf, np.zeros(self.cnf.variables + 1, bool)
+        wanted[list(labels)] = True
+        members = wanted[self._label]
+        columns = np.flatnonzero(members[cnf.shown])
+        members[cnf.shown] = False
+        order = np.concatenate([cnf.shown[columns], np.flatnonzero(members)])
+        return Piece(renumbered(cnf, self._literals[wanted[self._owner]], order, len(columns)), columns)
+
+
+def renumbered(cnf: Cnf, literals: np.ndarray, order: np.ndarray, shown: int) -> Cnf:
+    """The clauses with `order[i]` renamed i + 1, and the XORs and weights that lie among those variables."""
+    new = np.zeros(2 * cnf.variables + 1, np.int32)
+    new[order] = np.arange(1, len(order) + 1)
+    new[-order] = -new[order]
+    xors: Clauses = [new[xor].tolist() for xor in cnf.xors if new[xor[0]]]
+    weights = {int(new[literal]): weight for literal, weight in cnf.weights.items() if new[literal]}
+    return Cnf(len(order), new[literals], np.arange(1, shown + 1), xors, weights=weights, determined=cnf.determined)
+
+
+def compacted(cnf: Cnf) -> Cnf:
+    """Shown variables first, and no numbers for hidden variables that are in no clause."""
+    hidden = np.setdiff1d(abs(np.concatenate([cnf.literals, flat_literals(cnf.xors)])), np.append(cnf.shown, 0))
+    return renumbered(cnf, cnf.literals, np.concatenate([cnf.shown, hidden]), len(cnf.shown))

@@ -1,0 +1,133 @@
+"""One small incremental interface over MiniSat, CaDiCaL and CryptoMiniSat."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Callable, Sequence
+from operator import itemgetter, mul
+from typing import Any
+
+from cnfsample.model.cnf import Cnf
+
+Solution = tuple[int, ...]  # the true literal of each shown variable, in order
+CONFLICT_SLICE = 200  # CryptoMiniSat does not say how many conflicts it met, so a budget is spent in slices
+
+
+class OutOfBudget(Exception):
+    """The conflicts allowed to a solver are used up."""
+
+
+def _picker(indices: list[int]) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
+    return itemgetter(*indices) if len(indices) > 1 else lambda model: tuple(model[index] for index in indices)
+
+
+class Solver:
+    """MiniSat: the cheapest for many easy calls. `budget` bounds the conflicts of all calls together."""
+
+    def __init__(self, cnf: Cnf, budget: float = math.inf, engine: str = "minisat22") -> None:
+        from pysat.solvers import Cadical195, Minisat22
+
+        cnf = cnf.without_xors()
+        self.variables, self.budget, self.calls = cnf.variables + 1, budget, 0
+        self._native: Any = Minisat22() if engine == "minisat22" else Cadical195()
+        self.add: Callable[[Sequence[int]], object] = self._native.add_clause
+        self.add([self.variables])  # so that a model covers every variable
+        for clause in cnf.clauses():
+            self.add(clause)
+        self._project = _picker((cnf.shown - 1).tolist())
+
+    def new_variable(self) -> int:
+        self.variables += 1
+        return self.variables
+
+    @property
+    def conflicts(self) -> int:
+        return self._native.accum_stats()["conflicts"]
+
+    def satisfiable(self, assumptions: Sequence[int] = (), conflicts: int | None = None) -> bool | None:
+        """None if the answer takes more than `conflicts`."""
+        self.calls += 1
+        if conflicts is None and self.budget == math.inf:
+            return self._native.solve(assumptions)
+        left = self.budget - self.conflicts
+        if left <= 0:
+            raise OutOfBudget
+        self._native.conf_budget(int(min(left, conflicts or left)))
+        answer = self._native.solve_limited(assumptions)
+        if answer is None and conflicts is None:
+            raise OutOfBudget
+        return answer
+
+    def solve(self, assumptions: Sequence[int] = ()) -> Solution | None:
+        return self._project(self._native.get_model()) if self.satisfiable(assumptions) else None
+
+    def model(self) -> list[int]:
+        """After a satisfiable call: the true literal of every variable."""
+        return self._native.get_model()
+
+    def core(self) -> list[int]:
+        """After an unsatisfiable call: assumptions that are enough to make it so."""
+        return self._native.get_core() or []
+
+    def implied(self, assumptions: Sequence[int]) -> list[int] | None:
+        """What unit propagation derives from the assumptions, or None for a conflict."""
+        consistent, literals = self._native.propagate(assumptions)
+        return literals if consistent else None
+
+    def prefer(self, literals: Sequence[int]) -> None:
+        self._native.set_phases(literals)
+
+
+class XorSolver(Solver):
+    """CryptoMiniSat, which keeps XORs whole. It has no `core`, `implied` or `prefer`."""
+
+    def __init__(self, cnf: Cnf, budget: float = math.inf) -> None:
+        import pycryptosat
+
+        self.variables, self.budget, self.calls, self._slices = cnf.variables + 1, budget, 0, 0
+        self._native = pycryptosat.Solver()
+        self.add = self._native.add_clause
+        self.add([self.variables])  # it refuses an assumption on a variable that it has not seen
+        self._native.add_clauses(array("i", cnf.literals.tobytes()))
+        for literals in cnf.xors:
+            self.add_xor([abs(literal) for literal in literals], sum(literal < 0 for literal in literals) % 2 == 0)
+        self._shown = cnf.shown.tolist()
+        self._project = _picker(self._shown)
+
+    def new_variable(self) -> int:
+        self.variables += 1
+        self.add([self.variables, -self.variables])
+        return self.variables
+
+    @property
+    def conflicts(self) -> int:
+        return self._slices * CONFLICT_SLICE
+
+    def add_xor(self, variables: list[int], odd: bool) -> None:
+        self._native.add_xor_clause(variables, odd)
+
+    def satisfiable(self, assumptions: Sequence[int] = (), conflicts: int | None = None) -> bool | None:
+        self.calls += 1
+        if self.budget == math.inf or conflicts:
+            answer, self._model = self._native.solve(assumptions, **({"confl_limit": conflicts} if conflicts else {}))
+            return answer
+        slices = 1
+        while self.conflicts < self.budget:
+            answer, self._model = self._native.solve(assumptions, confl_limit=slices * CONFLICT_SLICE)
+            if answer is not None:
+                return answer
+            self._slices, slices = self._slices + slices, slices + 1
+        raise OutOfBudget
+
+    def solve(self, assumptions: Sequence[int] = ()) -> Solution | None:
+        if not self.satisfiable(assumptions):
+            return None
+        return tuple(map(mul, self._shown, map((-1, 1).__getitem__, self._project(self._model))))
+
+    def model(self) -> list[int]:
+        return [variable if value else -variable for variable, value in enumerate(self._model)][1:]
+
+
+def solver_for(cnf: Cnf, budget: float = math.inf) -> Solver:
+    return XorSolver(cnf, budget) if cnf.xors else Solver(cnf, budget)

@@ -1,0 +1,60 @@
+"""Compress a table: try several column orders and keep the smallest result."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import Error, UsageError, quoted
+from cnfsample.model.constraints.table import SmartRow, row_codes
+from cnfsample.tables.synthesis import BINARY, MODES, synthesise
+
+
+def distinct_rows(table: np.ndarray) -> np.ndarray:
+    """Sorted, and each once."""
+    return table[np.unique(row_codes(table), return_index=True)[1]]
+
+
+def rows_within(table: np.ndarray, domains: Sequence[Any]) -> np.ndarray:
+    """The distinct rows whose every value lies in its column's `Domain`."""
+    return distinct_rows(table[np.all([domain.has(column) for domain, column in zip(domains, table.T)], axis=0)])
+
+
+def _orders(width: int, count: int, seed: int) -> Iterator[tuple[int, ...]]:
+    forward, shuffler = tuple(range(width)), random.Random(seed)
+    shuffled = (tuple(shuffler.sample(forward, width)) for _ in range(4 * count))
+    yield from list(dict.fromkeys([forward, forward[::-1], *shuffled]))[:count]
+
+
+def compress(
+    rows: Any, domains: Sequence[Iterable[int]] | None = None, mode: str = BINARY, orders: int = 1, seed: int = 0
+) -> list[SmartRow]:
+    """Smart tuples, fit for `table`, that allow exactly `rows` within the columns' domains.
+
+    A domain defaults to the values seen in its column. `mode` is "short" (values and *), "unary" (comparisons
+    with constants too) or "binary" (with other columns too). The best of `orders` column orders is kept.
+    """
+    if mode not in MODES or orders < 1:
+        raise UsageError(f"the mode is one of {', '.join(MODES)}, not {quoted(mode)}, and orders is at least 1")
+    if not len(rows):
+        return []
+    try:
+        table = distinct_rows(np.asarray(rows).astype(np.int64, casting="safe").reshape(len(rows), len(rows[0])))
+    except (TypeError, ValueError):
+        raise Error("a table to compress has rows of one length that hold 64-bit integers") from None
+    values = [np.unique(np.fromiter(domain, np.int64)) for domain in (table.T if domains is None else domains)]
+    if len(values) != table.shape[1] or not all(np.isin(c, domain).all() for c, domain in zip(table.T, values)):
+        raise Error("each column needs a domain that holds all its values")
+    attempts = (_in_order(table, values, mode, order) for order in _orders(table.shape[1], orders, seed))
+    return min(attempts, key=len)
+
+
+def _in_order(table: np.ndarray, domains: list[np.ndarray], mode: str, order: tuple[int, ...]) -> list[SmartRow]:
+    restored = []
+    for row in synthesise(table[:, order], [domains[column] for column in order], mode):
+        cells = [c._replace(column=order[c.column]) if c and c.column is not None else c for c in row]
+        restored.append(tuple(cells[order.index(column)] for column in range(len(order))))
+    return restored
