@@ -3,6 +3,8 @@
 from cnfsample.encode.integers import Encoding
 from cnfsample.errors import Error, InputWarning, LimitError, NoSolution, TimedOut, UsageError
 from cnfsample.exchange import encode
+from cnfsample.experiments.audit import audit
+from cnfsample.experiments.comparison import compare
 from cnfsample.formats.load import load
 from cnfsample.limits import limits
 from cnfsample.model.constraints.automata import mdd, regular
@@ -28,6 +30,7 @@ from cnfsample.model.operators import minimum as min
 from cnfsample.model.operators import modulo as mod
 from cnfsample.model.operators import total as sum
 from cnfsample.model.samples import Samples
+from cnfsample.samplers.bucket.belief import belief_network
 from cnfsample.samplers.sampler import Sampler, count, sample
 from cnfsample.tables.compress import compress
 
@@ -47,10 +50,13 @@ __all__ = [
     "all_different_lists",
     "all_equal",
     "any",
+    "audit",
+    "belief_network",
     "bin_packing",
     "cardinality",
     "channel",
     "circuit",
+    "compare",
     "compress",
     "cos",
     "count",

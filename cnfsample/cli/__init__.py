@@ -34,10 +34,14 @@ def commands() -> None:
     """
 
 
+def printable(text: object) -> str:
+    """Control characters from a user's file must not reach the terminal."""
+    return "".join(letter if letter.isprintable() else " " if letter.isspace() else "?" for letter in str(text))
+
+
 def say(message: object) -> None:
-    """One line on stderr. Control characters from a user's file must not reach the terminal."""
-    text = "".join(letter if letter.isprintable() else " " if letter.isspace() else "?" for letter in str(message))
-    print(f"cnfsample: {text}", file=sys.stderr, flush=True)
+    """One line on stderr."""
+    print(f"cnfsample: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def _warn(message: Any, *_: Any, **__: Any) -> None:

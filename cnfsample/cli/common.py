@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from cnfsample.cli import stopping
+from cnfsample.cli import printable, stopping
 from cnfsample.errors import UsageError, quoted
 from cnfsample.formats.destination import Destination
 from cnfsample.formats.load import load
@@ -154,6 +154,12 @@ def cluster(address: str | None) -> Iterator[Any]:
         yield client
     finally:
         client.close(timeout=0.5)
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    rows = [list(map(printable, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def plural(number: int, noun: str) -> str:

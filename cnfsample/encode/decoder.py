@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -103,6 +104,11 @@ class Decoder:
     def truth(self, bits: Bits, literals: list[int]) -> np.ndarray:
         signed = np.array(literals, np.int64)
         return bits.columns(np.searchsorted(self.shown, abs(signed))) ^ (signed < 0)[:, None]
+
+    def spelling(self, values: Iterable[tuple[int, int]]) -> list[int] | None:
+        """The literals that give these columns these values, or None if a value is not in its domain."""
+        spellings = [self.columns[column].spelling(value) for column, value in values]
+        return None if None in spellings else [literal for each in spellings for literal in each or ()]
 
     def decode(self, bits: Bits) -> np.ndarray:
         values = np.empty((len(self.columns), len(bits)), self.dtype)

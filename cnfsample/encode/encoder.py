@@ -10,9 +10,10 @@ from typing import Any
 
 from cnfsample.encode import arithmetic
 from cnfsample.encode.builder import NO, YES, Builder, TooManyClauses
+from cnfsample.encode.cliques import with_cliques_joined
 from cnfsample.encode.diagrams import encode_diagram
 from cnfsample.encode.integers import Coded, Direct, Encoding, Integer, Log, Order, boolean, constant
-from cnfsample.encode.linear import Linear
+from cnfsample.encode.linear import FEW_TRIPLE, Linear
 from cnfsample.encode.tables import add_row_supports, encode_table
 from cnfsample.errors import Error, LimitError, UsageError, quoted
 from cnfsample.limits import limit
@@ -35,7 +36,7 @@ class Encoder:
         self._made: dict[Expr, Any] = {}  # a literal for a Boolean node, else an Integer
         self._as_integer: dict[Expr, Integer] = {}
         self._ordered = _used_in_order(constraints) if encoding == "auto" else set()
-        for constraint in constraints:
+        for constraint in constraints if encoding == "log" else with_cliques_joined(constraints):
             with self.blaming(constraint):
                 self.require(constraint)
 
@@ -198,6 +199,8 @@ def _used_in_order(constraints: Sequence[Expr]) -> set[Expr]:
     """The expressions whose size matters somewhere, not only their identity."""
     found: set[Expr] = set()
     for node in walk(constraints):
-        if node.op in ("le", "min", "max", "cumulative", "lex", "ite") or (node.op == "sum" and len(node.args) > 2):
+        if node.op in ("le", "min", "max", "cumulative", "lex", "ite") or (node.op == "sum" and len(node.args) > 3):
             found.update(part for arg in node.args for part in linear_form(arg)[0])
+        elif node.op == "sum" and len(node.args) == 3 and max(arg.hi - arg.lo for arg in node.args) >= FEW_TRIPLE:
+            found.update(node.args)
     return found

@@ -10,6 +10,7 @@ from cnfsample.encode.integers import Integer, Scaled, constant
 from cnfsample.encode.partial_sums import follow_plan, plan_sum
 
 FEW_VALUES = 64  # up to here equality is also stated value by value, which propagates holes
+FEW_TRIPLE = 24  # up to here x + y == z is stated value by value only
 
 
 class Linear:
@@ -52,6 +53,9 @@ class Linear:
         if len(terms) == 1:
             sign, term = terms[0]
             return term.eq(sign * bound) if equal else term.le(bound) if sign > 0 else term.ge(-bound)
+        if equal and holds == YES and len(terms) == 3 and all(t.listed and t.size <= FEW_TRIPLE for _, t in terms):
+            self._support_triple([Scaled(term, weight) for weight, term in terms], bound)
+            return YES
         pair = self._reduced(terms, bound if equal else None, bound, keep=2)
         if pair is None:
             return compare_sum(self.builder, terms, bound, equal)
@@ -60,8 +64,6 @@ class Linear:
             return self._pair_at_most(a, b, bound, holds)
         if holds == NO or (len(terms) == 2 and b.size <= FEW_VALUES):
             return self._pair_equal(a, b, bound, holds, by_bounds=holds == YES)
-        if holds == YES and len(terms) == 3 and all(term.size <= FEW_VALUES // 2 for _, term in terms):
-            self._support_triple([Scaled(term, weight) for weight, term in terms], bound)
         return self._pair_between(a, b, bound, holds)
 
     def _reduced(self, terms: Terms, low: int | None, high: int | None, keep: int) -> list[Integer] | None:
@@ -109,7 +111,11 @@ class Linear:
             for first in a.values:
                 case = a.eq(first)
                 for second, other in b_cases:
-                    self.builder.add(-case, -other, c_cases.get(bound - first - second, NO))
+                    third = c_cases.get(bound - first - second)
+                    if third:
+                        self.builder.add(-case, -other, third)
+                    elif turn < 2:
+                        self.builder.add(-case, -other)
 
 
 def _without_constants(terms: Terms) -> tuple[Terms, int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from cnfsample.errors import UsageError
@@ -15,7 +15,7 @@ _BY_SUFFIX = {".fzn": "flatzinc", ".mzn": "minizinc", ".xml": "xcsp", ".xcsp": "
 _MINIZINC_ITEM = re.compile(rb"\b(?:constraint|solve|var|include)\b[^;]*;")
 
 
-def _format(source: Source) -> str:
+def text_format(source: Source) -> str:
     start = source.data[:4096].lstrip()
     if start.startswith(b"<"):
         return "xcsp"
@@ -35,8 +35,11 @@ def load(path: Path, *data: Path, define: Iterable[str] = ()) -> Any:
 
     A MiniZinc model may come with `data` files and with `define` assignments such as "n=8".
     """
-    source, define = open_source(path), [define] if isinstance(define, str) else list(define)
-    kind = "archive" if source.data.startswith(ARCHIVE_MAGIC[:10]) else _format(source := source.as_text())
+    return read_problem(open_source(path), data, [define] if isinstance(define, str) else list(define))
+
+
+def read_problem(source: Source, data: Sequence[Path], define: list[str]) -> Any:
+    kind = "archive" if source.data.startswith(ARCHIVE_MAGIC[:10]) else text_format(source := source.as_text())
     if kind == "minizinc":
         from cnfsample.formats.minizinc.reader import read_minizinc
 

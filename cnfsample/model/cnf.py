@@ -59,6 +59,11 @@ class Cnf:
         """With shown variables, named by their columns, fixed."""
         return self.with_clauses([int(self.shown[column]) * (1 if value else -1)] for column, value in values)
 
+    def weights_by_column(self, shown: np.ndarray) -> dict[int, Fraction]:
+        """The weights of these variables, with `shown[i]` renamed i + 1."""
+        place = {variable: at for at, variable in enumerate(shown.tolist() if self.weights else (), 1)}
+        return {place[abs(x)] * (1 if x > 0 else -1): w for x, w in self.weights.items() if abs(x) in place}
+
     def possible(self) -> Cnf:
         """Without the solutions of weight 0."""
         return self.with_clauses([-literal] for literal, weight in self.weights.items() if not weight)

@@ -21,7 +21,7 @@ def _times(a: Number, b: Number) -> Number:
     return a * b if a and b else 0  # 0 * inf is 0 for bounds
 
 
-def _only_where(guards: Iterable[Expr], expr: Expr) -> Expr:
+def guarded(guards: Iterable[Expr], expr: Expr) -> Expr:
     """`expr`, defined only where the guards hold."""
     needed = tuple(guard for guard in guards if not guard.lo)
     if not needed:
@@ -59,7 +59,7 @@ def weighted_sum(weights: Iterable[Number], items: Sequence[Expr], constant: Num
     merged = {part: weight for part, weight in merged.items() if weight}
     guards = guards_of(items)
     if not merged:
-        return _only_where(guards, Const(float(constant) if real else constant))
+        return guarded(guards, Const(float(constant) if real else constant))
     low = high = constant
     for part, weight in merged.items():
         low += weight * (part.lo if weight > 0 else part.hi)
@@ -108,7 +108,7 @@ def divide(a: Any, b: Any) -> Expr:
     low, high = (0 if a.lo >= 0 and b.lo >= 0 else -reach), reach
     if b.lo > 0 and reach < math.inf:
         low, high = -(max(0, -a.lo) // b.lo), max(0, a.hi) // b.lo
-    return _only_where([unequal(b, 0)], Expr("div", (a, b), INT, low, high))
+    return guarded([unequal(b, 0)], Expr("div", (a, b), INT, low, high))
 
 
 def modulo(a: Any, b: Any) -> Expr:
@@ -116,7 +116,7 @@ def modulo(a: Any, b: Any) -> Expr:
     a, b = _integers("modulo", a, b)
     reach = max(-b.lo, b.hi, 1) - 1
     remainder = Expr("mod", (a, b), INT, max(-reach, min(a.lo, 0)), min(reach, max(a.hi, 0)))
-    return _only_where([unequal(b, 0)], remainder)
+    return guarded([unequal(b, 0)], remainder)
 
 
 def _signs_differ(remainder: Expr, divisor: Expr) -> Expr:
@@ -136,7 +136,7 @@ def true_divide(a: Any, b: Any) -> Expr:
     a, b = as_expr(a), as_expr(b)
     if b.op == "const" and b.lo:
         return multiply(a, 1 / b.lo)
-    return _only_where([unequal(b, 0)], Expr("truediv", (a, b), REAL, -math.inf, math.inf))
+    return guarded([unequal(b, 0)], Expr("truediv", (a, b), REAL, -math.inf, math.inf))
 
 
 def power(base: Any, exponent: Any) -> Expr:
@@ -154,7 +154,7 @@ def power(base: Any, exponent: Any) -> Expr:
     if exponent.lo < 0:
         return (true_divide if base.kind == REAL else divide)(1, power(base, -exponent.lo))
     if exponent.lo == 0:
-        return _only_where(base.guards, Const(1))
+        return guarded(base.guards, Const(1))
     half = power(base, exponent.lo // 2)
     square = multiply(half, half)
     if max(-square.lo, square.hi) > 2**65536:
@@ -191,13 +191,13 @@ def maximum(*items: Any) -> Expr:
 def sqrt(a: Any) -> Expr:
     """The square root; undefined below zero."""
     a = as_expr(a)
-    return _only_where([a >= 0], Expr("sqrt", (a,), REAL, 0.0, math.inf))
+    return guarded([a >= 0], Expr("sqrt", (a,), REAL, 0.0, math.inf))
 
 
 def log(a: Any) -> Expr:
     """The natural logarithm; undefined unless a > 0."""
     a = as_expr(a)
-    return _only_where([a > 0], Expr("log", (a,), REAL, -math.inf, math.inf))
+    return guarded([a > 0], Expr("log", (a,), REAL, -math.inf, math.inf))
 
 
 def exp(a: Any) -> Expr:
@@ -239,7 +239,7 @@ def element(items: Any, index: Any) -> Expr:
     low, high = min(option.lo for option in options), max(option.hi for option in options)
     chosen = Expr("element", (index, *options), _kind(options), low, high)
     chosen.guards = tuple((index != at) | guard for at, option in enumerate(options) for guard in option.guards)
-    chosen = _only_where([inside], chosen)
+    chosen = guarded([inside], chosen)
     return chosen >= 1 if all(option.kind == BOOL for option in options) else chosen
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -17,3 +18,8 @@ def exact_weight(weight: Any) -> Fraction:
     except (ValueError, ZeroDivisionError):
         pass
     raise Error(f"a weight is a number that is not negative, not {quoted(text)}")
+
+
+def log_weight(weight: Fraction) -> float:
+    """Right even where the weight itself is beyond a double."""
+    return math.log(weight.numerator) - math.log(weight.denominator) if weight else -math.inf

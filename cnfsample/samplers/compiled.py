@@ -17,16 +17,13 @@ from cnfsample.errors import Error, NoSolution
 from cnfsample.model.bits import Bits
 from cnfsample.model.circuit import Circuit
 from cnfsample.model.cnf import Cnf
+from cnfsample.model.weights import log_weight
 from cnfsample.samplers.coins import Coins
 from cnfsample.samplers.part import Count, Given, Part, literal_weights
 from cnfsample.sat import d4
 from cnfsample.sat.child import Child
 
 Edge = tuple[int, list[int], float]  # child, literals, and its chance among the edges from here on
-
-
-def _log(value: Fraction) -> float:
-    return math.log(value.numerator) - math.log(value.denominator) if value else -math.inf
 
 
 @dataclass
@@ -40,7 +37,7 @@ class Compiled(Part):
         self._prior = np.full(2 * circuit.variables + 1, 0.5)  # of each literal, in the absence of clauses
         log_prior = np.log(self._prior)
         for literal, share in self._shares().items():
-            self._prior[literal], log_prior[literal] = share, _log(share)
+            self._prior[literal], log_prior[literal] = share, log_weight(share)
         self._starts, self._children = circuit.edge_starts.tolist(), circuit.children.tolist()
         self._is_or, self._edge_logs = circuit.is_or.tolist(), circuit.edge_sums(log_prior).tolist()
         self._node_logs: list[float] = []

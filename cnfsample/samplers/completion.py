@@ -50,8 +50,7 @@ class Completion:
     def literals(self, row: np.ndarray) -> list[int]:
         if self.decoder is None:
             return np.where(row, self.sampled + 1, -self.sampled - 1).tolist()
-        spellings = (column.spelling(int(value)) or [] for column, value in zip(self.decoder.columns, row))
-        return [literal for spelling in spellings for literal in spelling]
+        return self.decoder.spelling(enumerate(map(int, row))) or []
 
     def complete(self, rows: np.ndarray) -> Bits | np.ndarray:
         solver = solver_for(self.cnf)

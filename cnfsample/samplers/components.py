@@ -22,11 +22,7 @@ def cut(cnf: Cnf) -> tuple[Pieces, list[Placed]]:
     state = np.full(cnf.variables + 1, FREE, np.int8)
     state[abs(pieces.units)] = pieces.units > 0
     variables = cnf.shown[pieces.loose]
-    weights = {}
-    if cnf.weights:
-        place = {variable: at for at, variable in enumerate(variables.tolist(), 1)}
-        weights = {place[abs(x)] * (1 if x > 0 else -1): w for x, w in cnf.weights.items() if abs(x) in place}
-    return pieces, [(Loose(state[variables], weights), pieces.loose)]
+    return pieces, [(Loose(state[variables], cnf.weights_by_column(variables)), pieces.loose)]
 
 
 def on_groups(pieces: Pieces, groups: Iterable[Iterable[int]], prepare: Callable[[Cnf], Part]) -> list[Placed]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from cnfsample.model.cnf import Cnf
+from cnfsample.model.weights import log_weight
 from cnfsample.samplers.task import Task
 
 
@@ -50,8 +50,8 @@ class Distinct:
 
 def shuffled_solutions(
     task: Task, given: list[tuple[int, int]], limit: int, encoding: object, rng: np.random.Generator
-) -> np.ndarray | None:
-    """Every solution, in the order of draws without replacement; None if there are over `limit`."""
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Every solution and its log weight, in the order of draws without replacement; None if over `limit`."""
     from cnfsample.model.bits import Bits
     from cnfsample.samplers.listed import by_search
     from cnfsample.sat.simplify import compacted, simplify
@@ -62,10 +62,10 @@ def shuffled_solutions(
     listed = by_search(compacted(simplify(cnf.possible())), limit)
     if listed is None:
         return None
-    scores = rng.gumbel(size=len(listed.rows))  # sorting by log weight plus Gumbel noise is successive sampling
+    logs = np.zeros(len(listed.rows))
     for literal, weight in listed.weights.items():
         if weight:
-            true = listed.rows[:, abs(literal) - 1] == (literal > 0)
-            scores[true] += math.log(weight.numerator) - math.log(weight.denominator)
-    rows = listed.rows[np.argsort(-scores)]
-    return decoder.decode(Bits.of(rows)) if decoder else rows
+            logs[listed.rows[:, abs(literal) - 1] == (literal > 0)] += log_weight(weight)
+    order = np.argsort(-logs - rng.gumbel(size=len(logs)))  # sorting with Gumbel noise is successive sampling
+    rows = listed.rows[order]
+    return decoder.decode(Bits.of(rows)) if decoder else rows, logs[order]

@@ -83,7 +83,7 @@ def by_truth_table(cnf: Cnf) -> Listed:
         solutions &= odd
     data = np.frombuffer(solutions.to_bytes((1 << cnf.variables) // 8 + 1, "little"), np.uint8)
     numbers = np.flatnonzero(np.unpackbits(data, bitorder="little"))
-    return Listed.of((numbers[:, None] >> (cnf.shown - 1) & 1).astype(bool), cnf.weights)
+    return Listed.of((numbers[:, None] >> (cnf.shown - 1) & 1).astype(bool), cnf.weights_by_column(cnf.shown))
 
 
 def by_search(cnf: Cnf, limit: int, conflicts: float = math.inf) -> Listed | None:
@@ -95,7 +95,7 @@ def by_search(cnf: Cnf, limit: int, conflicts: float = math.inf) -> Listed | Non
         rows = all_solutions(solver_for(cnf, conflicts), len(cnf.shown), limit)
     except OutOfBudget:
         return None
-    return None if rows is None else Listed.of(rows, cnf.weights)
+    return None if rows is None else Listed.of(rows, cnf.weights_by_column(cnf.shown))
 
 
 def listing_limit(cnf: Cnf, most: int = MOST_LISTED) -> int:

@@ -37,7 +37,9 @@ class Part:
         return None
 
     def marginals(self) -> np.ndarray | None:
-        """Over CNF: the exact probability that each column is true, if it comes cheaply."""
+        """Exact, if they come cheaply. Over CNF, the chance that each column is true; over a model, for each
+        column a dict from values to chances, or None.
+        """
         return None
 
     def facts(self) -> Facts:

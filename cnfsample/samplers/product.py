@@ -63,9 +63,9 @@ class Product(Part):
         return None if None in counts else math.prod(counts)  # type: ignore[arg-type]
 
     def marginals(self) -> np.ndarray | None:
-        chances = np.empty(self.width)
+        chances = np.empty(self.width, float if self.dtype is None else object)
         for part, columns in self.parts:
-            if (own := part.marginals()) is None:
+            if (own := part.marginals()) is None and self.dtype is None:
                 return None
             chances[columns] = own
         return chances
@@ -97,16 +97,26 @@ class Decoded(Part):
         return self.decoder.decode(self.inner.draw(size, rng, index))
 
     def given(self, values: Given) -> Part:
-        bits = []
-        for column, value in values:
-            literals = self.decoder.columns[column].spelling(value)
-            if literals is None:
-                raise NoSolution
-            bits += [(int(np.searchsorted(self.decoder.shown, abs(literal))), literal > 0) for literal in literals]
+        literals = self.decoder.spelling(values)
+        if literals is None:
+            raise NoSolution
+        bits = [(int(np.searchsorted(self.decoder.shown, abs(literal))), literal > 0) for literal in literals]
         return Decoded(self.inner.given(bits), self.decoder) if bits else self
 
     def count(self) -> Count | None:
         return self.inner.count()
+
+    def marginals(self) -> np.ndarray | None:
+        if (bits := self.inner.marginals()) is None:
+            return None
+        chances = np.empty(len(self.decoder.columns), object)
+        for at, column in enumerate(self.decoder.columns):
+            signed = np.array(column.literals, np.int64)
+            true = abs((signed < 0) - bits[np.searchsorted(self.decoder.shown, abs(signed))])
+            if column.kind in ("direct", "order"):
+                each = true if column.kind == "direct" else np.diff(true, prepend=0, append=1).clip(0)
+                chances[at] = dict(zip(column.domain, each.tolist()))
+        return chances
 
     def facts(self) -> Facts:
         return self.inner.facts()

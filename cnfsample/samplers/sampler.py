@@ -37,13 +37,17 @@ def deadline_after(timeout: float | None) -> float | None:
     return None if timeout is None else time.monotonic() + timeout
 
 
+def time_until(deadline: float | None) -> float | None:
+    return deadline and max(deadline - time.monotonic(), 1e-9)
+
+
 def _whole(name: str, value: Any, least: int) -> int:
     if not isinstance(value, (int, np.integer)) or value < least:
         raise UsageError(f"{name} must be an integer of at least {least}, not {value}")
     return int(value)
 
 
-def _seed(seed: int | None) -> int:
+def checked_seed(seed: int | None) -> int:
     return int.from_bytes(os.urandom(4)) if seed is None else _whole("the seed", seed, 0)
 
 
@@ -77,7 +81,7 @@ class Sampler:
         **settings: Any,
     ) -> None:
         deadline, source = deadline_after(timeout), as_problem(problem)
-        self.seed, self._blocks_drawn = _seed(seed), 0
+        self.seed, self._blocks_drawn = checked_seed(seed), 0
         task, options, saved = open_task(source, method, settings, deadline)
         self._task, self._encoding = task, options.encoding
         self._completion: Completion | None = None
@@ -191,8 +195,10 @@ class Sampler:
 
         def rest(limit: int) -> np.ndarray | None:
             rng = generator(self.seed, 2, self._blocks_drawn)
-            rows = shuffled_solutions(task, values, limit, self._encoding, rng)
-            block = completion.complete(rows) if completion and rows is not None else rows
+            listing = shuffled_solutions(task, values, limit, self._encoding, rng)
+            if listing is None:
+                return None
+            block = completion.complete(listing[0]) if completion else listing[0]
             return block.rows() if isinstance(block, Bits) else block
 
         total = None if task.problem.weights else part.count()
@@ -213,7 +219,7 @@ def sample(problem: Any, n: int = 1, method: str = "auto", seed: int | None = No
     drawing = {name: settings.pop(name) for name in ("given", "distinct", "jobs", "executor") if name in settings}
     deadline = deadline_after(settings.get("timeout"))
     sampler = Sampler(problem, method, seed, **settings)
-    return sampler.draw(n, timeout=deadline and max(deadline - time.monotonic(), 1e-9), **drawing)
+    return sampler.draw(n, timeout=time_until(deadline), **drawing)
 
 
 def count(problem: Any, method: str = "auto", **settings: Any) -> int | Fraction:
@@ -250,7 +256,12 @@ def count_with_facts(
     tolerance = 0.8 if epsilon is None else epsilon, 0.2 if delta is None else delta
     extra: dict[str, Any] = {"optimum": task.optimum}
     if approx:
-        extra |= {"guarantee": "approximate", "epsilon": tolerance[0], "delta": tolerance[1], "seed": _seed(seed)}
+        extra |= {
+            "guarantee": "approximate",
+            "epsilon": tolerance[0],
+            "delta": tolerance[1],
+            "seed": checked_seed(seed),
+        }
     elif options.i_bound:
         kinds = {"max": "upper bound", "sum": "upper bound", "min": "lower bound", "mean": "estimate"}
         extra["guarantee"] = kinds[options.mini_bucket or "max"]

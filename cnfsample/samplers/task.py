@@ -37,8 +37,8 @@ class Task:
             return problem.restricted(problem.shown[column] == value for column, value in values)
         if self.decoder is None:
             return problem.given(values)
-        spellings = [self.decoder.columns[column].spelling(value) for column, value in values]
-        return problem.with_clauses([[]] if None in spellings else ([x] for each in spellings for x in each or ()))
+        literals = self.decoder.spelling(values)
+        return problem.with_clauses([[]] if literals is None else ([literal] for literal in literals))
 
     def as_cnf(self, values: Sequence[tuple[int, Any]] = (), encoding: Any = None) -> tuple[Cnf, Decoder | None]:
         problem = self.problem_given(values)

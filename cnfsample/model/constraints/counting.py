@@ -9,16 +9,16 @@ import numpy as np
 
 from cnfsample.model.constraints.comparison import same_length
 from cnfsample.model.domain import Domain
-from cnfsample.model.expr import INT, REAL, Const, Expr, Global, Var, as_expr, flatten
-from cnfsample.model.operators import all_of, any_of, total, where
+from cnfsample.model.expr import INT, REAL, Const, Expr, Global, Var, as_expr, flatten, guards_of
+from cnfsample.model.operators import all_of, any_of, guarded, total, where
 
 FEW_VALUES = 256  # up to here distinct values are counted value by value, else item by item
 
 
 def count_of(items: Any, values: Any) -> Expr:
     """How many of the items equal `values`, or one of them."""
-    wanted = flatten(values)
-    return total(any_of(item == value for value in wanted) for item in flatten(items))
+    args, wanted = flatten(items), flatten(values)
+    return guarded(guards_of(args + wanted), total(any_of(arg == value for value in wanted) for arg in args))
 
 
 def within(expr: Expr, target: Any) -> Expr:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,11 +58,6 @@ class Cell(NamedTuple):
     relation: str  # a comparison, or "in" or "not in" with a Domain as the value
     value: Any = 0
     column: int | None = None
-
-    def text(self, names: Sequence[str]) -> str:
-        if self.column is None:
-            return str(self.value) if self.relation == "==" else f"{self.relation} {self.value}"
-        return f"{self.relation} {names[self.column]}" + (f"{self.value:+}" if self.value else "")
 
 
 SmartRow = tuple[Cell | None, ...]

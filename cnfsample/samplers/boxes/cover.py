@@ -125,10 +125,14 @@ class Cover:
         at = 0 if chosen is None else chosen
         return {var: points_in(var, low[at], high[at], size, rng) for var, (low, high) in self._stored.items()}, chosen
 
+    def scopes(self, constraints: list[Expr]) -> list[list[int]]:
+        number = {var: at for at, var in enumerate(self.boxes)}
+        return [[number[var] for var in scope(constraint)] for constraint in constraints]
+
     def split(self, which: np.ndarray) -> Cover:
         """Halve these boxes, each along the widest variable of its open constraints, bridges first."""
         old, variables = self._subset(which), list(self.boxes)
-        scopes = [[variables.index(var) for var in scope(c)] for c in self.propagator.constraints]
+        scopes = self.scopes(self.propagator.constraints)
         still_open = np.flatnonzero(~old.entailed.all(axis=1))
         urgency = np.full((len(variables), len(old)), -math.inf)
         for number, balance in zip(still_open, bridge_balance([scopes[number] for number in still_open])):

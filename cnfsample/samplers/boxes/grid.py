@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cnfsample.model.expr import REAL, Expr, Var, scope
+from cnfsample.model.expr import REAL, Expr, Var
 from cnfsample.model.intervals import Boxes, Propagator
 from cnfsample.samplers.boxes.cover import Cover, Points, as_stored, points_in
 from cnfsample.samplers.bucket.factor import Factor
@@ -61,7 +61,7 @@ def _finest_plan(root: Cover, scopes: list[list[int]], work: float) -> tuple[lis
 def finest_grid(root: Cover, work: float, so_far: Grid | None) -> Grid | None:
     """The finest grid that takes at most `work` cells of elimination, unless that is no finer than `so_far`."""
     variables = list(root.boxes)
-    scopes = [[variables.index(var) for var in scope(constraint)] for constraint in root.open_constraints]
+    scopes = root.scopes(root.open_constraints)
     plan = _finest_plan(root, scopes, work) if len(scopes) > 1 else None
     if plan is None or (so_far and plan[0] == so_far.picker.network.sizes):
         return so_far

@@ -50,21 +50,26 @@ def _pivots(constraint: Expr) -> Iterator[tuple[Var, Expr, list[Expr]]]:
         yield (var, rest * weight, []) if abs(weight) == 1 else (var, divide(rest, weight), [modulo(rest, weight) == 0])
 
 
-def reduced(csp: Csp) -> tuple[list[Expr], list[Expr]]:
-    """Constraints over the variables that are left to draw, and each shown variable in terms of those."""
-    constraints, outputs = csp.constraints, list[Expr](csp.shown)
+def without_hidden(csp: Csp) -> list[Expr]:
+    """The constraints, over the shown variables alone."""
     known: dict[Expr, Expr] = {v: Const(float(v.lo)) for v in csp.reals() if v.lo == v.hi}
-    definitions = defined_from([*csp.shown, *known], constraints)  # type: ignore[list-item]
+    definitions = defined_from([*csp.shown, *known], csp.constraints)  # type: ignore[list-item]
     domains = []
     for var, constraint in definitions.items():
         known[var] = substituted([solve_for(constraint, var)], known)[0]
         domains += within_domain(var, known[var])
-    defining = set(definitions.values())
-    constraints = conjuncts(substituted([c for c in constraints if c not in defining], known) + domains)
-    outputs, shown = substituted(outputs, known), set(csp.shown)
+    defining, shown = set(definitions.values()), set(csp.shown)
+    constraints = conjuncts(substituted([c for c in csp.constraints if c not in defining], known) + domains)
     for var in scope(*constraints):
         if var not in shown:
             raise Unsuited(f"method boxes needs the hidden variable {var.name} to be defined by the shown ones")
+    return constraints
+
+
+def reduced(csp: Csp) -> tuple[list[Expr], list[Expr]]:
+    """Constraints over the variables that are left to draw, and each shown variable in terms of those."""
+    constraints = without_hidden(csp)
+    outputs = [Const(float(var.lo)) if var.kind == REAL and var.lo == var.hi else var for var in csp.shown]
     while step := next(((c, p) for c in constraints if c.op == "eq" for p in _pivots(c)), None):
         equality, (var, value, besides) = step
         rest = substituted([c for c in constraints if c is not equality] + outputs, {var: value})

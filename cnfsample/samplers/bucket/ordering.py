@@ -17,7 +17,11 @@ class Ordering(NamedTuple):
 
 
 def min_fill(
-    sizes: Sequence[int], scopes: Iterable[Sequence[int]], first: Collection[int] = (), widest: float = math.inf
+    sizes: Sequence[int],
+    scopes: Iterable[Sequence[int]],
+    first: Collection[int] = (),
+    widest: float = math.inf,
+    by_size: bool = True,
 ) -> Ordering | None:
     """The variables in `first` go first. None as soon as the width passes `widest`."""
     neighbours: list[set[int]] = [set() for _ in sizes]
@@ -33,7 +37,7 @@ def min_fill(
         if len(others) > CROWDED:
             return var not in early, len(others) ** 2, math.inf, var
         missing = sum(len(others - neighbours[other]) - 1 for other in others)
-        return var not in early, missing, sum(math.log(sizes[other]) for other in sorted(others)), var
+        return var not in early, missing, sum(math.log(sizes[other]) for other in sorted(others) if by_size), var
 
     scores = {var: score(var) for var in range(len(sizes))}
     heap, order, width, cells = sorted(scores.values()), [], 0, 0

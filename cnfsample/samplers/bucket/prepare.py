@@ -24,14 +24,15 @@ ENTRIES_PER_TUPLE = 40  # tables are sparse, so their size, not the width, says 
 WIDEST_CHEAP = 30
 
 
-def _network(problem: Cnf | Csp, most_cells: float = math.inf) -> Network:
+def network_for(problem: Cnf | Csp, most_cells: float = math.inf) -> Network:
     if isinstance(problem, Cnf):
         return network_of(csp_of(problem), problem.determined, most_cells)
     return network_of(problem, most_cells=most_cells)
 
 
-def ordered(network: Network) -> Ordering:
-    ordering = min_fill(network.sizes, (factor.scope for factor in network.factors), network.hidden)
+def ordered(network: Network, i_bound: int | None) -> Ordering:
+    # An i-bound counts variables, not cells, so with one the sizes of domains break no ties.
+    ordering = min_fill(network.sizes, (f.scope for f in network.factors), network.hidden, by_size=i_bound is None)
     assert ordering
     return ordering
 
@@ -40,9 +41,9 @@ def _sampler(problem: Cnf | Csp, options: Options) -> BucketSampler:
     how, rejection = options.mini_bucket or "max", options.rejection is not False
     if rejection and how in ("min", "mean"):
         raise UsageError(f"--mini-bucket {how} is no upper bound to reject against; add --no-rejection")
-    network, dtype = _network(problem), None if isinstance(problem, Cnf) else matrix_type(problem.shown)
+    network, dtype = network_for(problem), None if isinstance(problem, Cnf) else matrix_type(problem.shown)
     i_bound = options.i_bound if network.shown else None  # with nothing to draw, only an exact run shows a solution
-    return BucketSampler.of(network, ordered(network), dtype, i_bound, how, rejection)
+    return BucketSampler.of(network, ordered(network, i_bound), dtype, i_bound, how, rejection)
 
 
 def bucket_on_cnf(cnf: Cnf, options: Options) -> Part:
@@ -56,8 +57,10 @@ def bucket_on_csp(csp: Csp, options: Options) -> Part:
 
 
 def mini_bucket_bound(problem: Cnf | Csp, options: Options) -> Fraction:
-    network = _network(problem)
-    return eliminate(network, ordered(network), options.i_bound, options.mini_bucket or "max", keep=0)[0]
+    network = network_for(problem)
+    return eliminate(network, ordered(network, options.i_bound), options.i_bound, options.mini_bucket or "max", keep=0)[
+        0
+    ]
 
 
 def bucket_if_cheap(problem: Cnf | Csp) -> Part | None:
@@ -70,7 +73,7 @@ def bucket_if_cheap(problem: Cnf | Csp) -> Part | None:
         if not tuples and _plainly_wide(problem):
             return None
     try:
-        network = _network(problem, allowed)
+        network = network_for(problem, allowed)
         ordering = min_fill(network.sizes, (factor.scope for factor in network.factors), network.hidden, WIDEST_CHEAP)
         if ordering is None or (ordering.cells > allowed and not tuples):
             return None

@@ -19,6 +19,7 @@ from cnfsample.model.bits import Bits
 from cnfsample.model.samples import EXACT, HEURISTIC, Facts
 from cnfsample.samplers.bucket.elimination import Bucket, eliminate
 from cnfsample.samplers.bucket.factor import Factor
+from cnfsample.samplers.bucket.marginals import rank_marginals
 from cnfsample.samplers.bucket.network import Network
 from cnfsample.samplers.bucket.ordering import Ordering
 from cnfsample.samplers.part import Count, Given, Part
@@ -98,6 +99,13 @@ class BucketSampler(Part):
 
     def count(self) -> Count | None:
         return None if self._split else self.total
+
+    def marginals(self) -> np.ndarray | None:
+        if self._split:
+            return None
+        chances, shown = rank_marginals(self.buckets, self.network.sizes), self.network.values[: self.network.shown]
+        each = [dict(zip(values.tolist(), chances[var].tolist())) for var, values in enumerate(shown)]
+        return np.array([own[1] for own in each]) if self.dtype is None else np.array(each, object)
 
     def facts(self) -> Facts:
         return Facts(self.method, self.guarantee, details={"width": self.ordering.width})

@@ -1,0 +1,1 @@
+"""Uniformity statistics, audits, comparisons and their reports."""

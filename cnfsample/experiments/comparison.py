@@ -1,0 +1,217 @@
+"""Run a grid of methods and settings on some problems, each under a time limit, and keep the rows as they finish."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from cnfsample import __version__
+from cnfsample.errors import Error, TimedOut, UsageError, located
+from cnfsample.experiments import statistics
+from cnfsample.formats.destination import write_whole
+from cnfsample.formats.source import Path
+from cnfsample.formats.spreadsheet import text_cell
+from cnfsample.model.big_numbers import count_text
+from cnfsample.model.cnf import Cnf
+from cnfsample.model.expr import Var, walk
+from cnfsample.samplers.options import READS, Options
+from cnfsample.samplers.sampler import Sampler, count, deadline_after
+from cnfsample.samplers.task import as_problem, make_task
+from cnfsample.sat.child import isolated
+
+Row = dict[str, Any]
+SETTINGS = ("encoding", "kappa", "arity", "prob", "table_share")
+COLUMNS = (
+    *("problem", "method", *SETTINGS, "status", "guarantee", "samples", "prepare_seconds", "ms_per_sample"),
+    *("count", "log10_p", "total_variation", "bias", "bias_bound", "variables", "clauses"),
+)
+RESULTS_FORMAT, RESULTS_VERSION = "cnfsample-compare", 1
+CURVE_POINTS = 40
+
+
+def _fingerprint(problem: Any) -> str:
+    """Changes whenever the problem does, so that stale rows are never resumed."""
+    if isinstance(problem, Cnf):
+        parts = [problem.literals, problem.shown, problem.xors, problem.variables, problem.weights]
+    else:
+        objective, shown = problem._objective or (), problem._shown or problem._declared.values()
+        roots = [*problem._constraints, *objective[:1], *(var for _, variables in shown for var in variables)]
+        number: dict[Any, int] = {}
+        parts = [objective[1:], list(problem._weights.values())]
+        for node in walk(roots):
+            number[node] = len(number)
+            parts += [
+                node.op,
+                node.lo,
+                [number[arg] for arg in node.args],
+                node.domain if isinstance(node, Var) else node.data,
+            ]
+        parts.append([number[root] for root in (*roots, *problem._weights)])
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return digest.hexdigest()[:16]
+
+
+def _grid(on_cnf: bool, methods: Sequence[str], axes: Mapping[str, Sequence[Any]]) -> Iterable[tuple[str, Row]]:
+    for method in methods:
+        Options.checked(method, on_cnf, {})
+        read = {name: values for name, values in axes.items() if name in READS[method] and values}
+        if on_cnf:
+            read.pop("encoding", None)
+        if method == "hybrid":  # it calibrates these for itself, and a grid of them would be the table's
+            read = {name: values for name, values in read.items() if name in ("encoding", "table_share")}
+        for values in product(*read.values()):
+            Options.checked(method, on_cnf, settings := dict(zip(read, values)))
+            yield method, settings
+
+
+def _uniformity(rows: np.ndarray, total: int) -> Row:
+    codes = statistics.sample_codes(rows)
+    # With fewer samples hardly any repeat, and χ² says nothing.
+    sizes = np.unique(
+        np.geomspace(min(len(rows), max(10, 5 * math.sqrt(total))), len(rows), CURVE_POINTS).round().astype(int)
+    )
+    fits = [statistics.fit(np.bincount(codes[:size]), 1 / total, total) for size in sizes]
+    last = fits[-1]
+    # χ² less its degrees of freedom, per sample, estimates a divergence whose root bounds twice the total variation.
+    bias = math.sqrt(max(0.0, last.chi2 - last.freedom) / len(rows)) / 2
+    curve = [[int(size), round(fit.log10_p, 3)] for size, fit in zip(sizes, fits)]
+    return {"log10_p": last.log10_p, "total_variation": last.total_variation, "bias": bias, "curve": curve}
+
+
+def run_row(
+    problems: Mapping[str, tuple[Any, Row]], row: Row, n: int, seed: int, limit: float, total: int | None
+) -> Row:
+    problem, selection = problems[row["problem"]]
+    settings, start = {name: row[name] for name in SETTINGS if name in row}, time.monotonic()
+    try:
+        sampler = Sampler(problem, row["method"], seed, timeout=limit, **selection, **settings)
+    except Error as error:
+        return row | {"status": str(error), "samples": 0}
+    prepared, status = time.monotonic(), "done"
+    try:
+        samples = sampler.draw(n, jobs=1, timeout=max(start + limit - prepared, 1e-3))
+    except TimedOut as error:
+        samples, status = error.samples, "timed out"
+    except Error as error:
+        return row | {"status": str(error), "samples": 0}
+    seconds = time.monotonic() - prepared
+    row = row | {
+        "status": status,
+        "guarantee": sampler.guarantee,
+        "samples": len(samples),
+        "prepare_seconds": prepared - start,
+    }
+    row |= {"bias_bound": sampler.bias_bound, "ms_per_sample": 1000 * seconds / len(samples) if len(samples) else None}
+    if total and len(samples) ** 2 >= 25 * total:
+        row |= _uniformity(samples.array, total)
+    if "encoding" in READS[row["method"]]:
+        try:
+            cnf = isolated(
+                lambda: sampler._task.as_cnf(encoding=settings.get("encoding"))[0], deadline_after(limit), "encoding"
+            )
+            row |= {"variables": cnf.variables, "clauses": int(cnf.clause_count)}
+        except Error:  # `auto` may have sampled what cannot be encoded
+            pass
+    return row | {"count": count_text(total) if total else None}
+
+
+def _solution_count(problem: Any, selection: Row, limit: float) -> int | None:
+    try:
+        weighted = problem.weights if isinstance(problem, Cnf) else problem._weights
+        return None if weighted else int(count(problem, timeout=limit, **selection))
+    except Error:
+        return None
+
+
+def _finished_rows(path: str) -> list[Row]:
+    if not os.path.exists(path):
+        return []
+    try:
+        with open(path, encoding="utf-8") as file:
+            content = json.load(file)
+        if (content["format"], content["version"]) == (RESULTS_FORMAT, RESULTS_VERSION):
+            return [row for row in content["rows"] if row["key"]]
+    except (OSError, ValueError, LookupError, TypeError):
+        pass
+    raise Error(located(path, None, "this is not a comparison that can be resumed; choose another folder"))
+
+
+def _store(folder: str, rows: list[Row]) -> None:
+    content = {"format": RESULTS_FORMAT, "version": RESULTS_VERSION, "rows": rows}
+    write_whole(os.path.join(folder, "results.json"), json.dumps(content).encode())
+    cells = [[row.get(name) for name in COLUMNS] for row in rows]
+    lines = (
+        ",".join("" if v is None else text_cell(v) if isinstance(v, str) else repr(v) for v in row) for row in cells
+    )
+    write_whole(os.path.join(folder, "results.csv"), "\n".join([",".join(COLUMNS), *lines, ""]).encode())
+
+
+def compare(
+    problems: Mapping[str, Any] | Iterable[Path],
+    folder: Path,
+    methods: Sequence[str] = ("table", "hybrid", "xor", "random"),
+    n: int = 1000,
+    seed: int = 0,
+    time_limit: float = 60,
+    executor: Any = None,
+    on_row: Callable[[Row], object] = lambda _: None,
+    **axes: Sequence[Any],
+) -> list[Row]:
+    """Write results.json, results.csv and report.html in `folder`, and give the rows. Finished rows are reused.
+
+    `problems` lists paths, or maps names to problems or to pairs (problem, selection), where a selection is a
+    dict such as {"objective_bound": 3}. `axes` gives lists for encoding, kappa, arity, prob and table_share.
+    """
+    from cnfsample.experiments.report import write_report
+
+    for name in axes.keys() - SETTINGS:
+        raise UsageError(f"a comparison varies {', '.join(SETTINGS)}, not {name}")
+    if not time_limit > 0 or n < 1:
+        raise UsageError("the time limit and the number of samples must be above 0")
+    named = problems if isinstance(problems, Mapping) else {os.fsdecode(path): path for path in problems}
+    pairs = {name: entry if isinstance(entry, tuple) else (entry, {}) for name, entry in named.items()}
+    loaded = {name: (as_problem(problem), selection) for name, (problem, selection) in pairs.items()}
+    wanted: list[Row] = []
+    for name, (problem, selection) in loaded.items():
+        make_task(problem, **{**selection, **_without_optimising(problem, selection)})  # bad input stops the run now
+        identity = [__version__, name, _fingerprint(problem), selection, n, seed, time_limit]
+        for method, settings in _grid(isinstance(problem, Cnf), methods, axes):
+            key = hashlib.sha256(repr([identity, method, settings]).encode()).hexdigest()[:16]
+            wanted.append({"key": key, "problem": name, "method": method, **settings})
+    folder = os.fsdecode(folder)
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise Error(located(folder, None, f"cannot write: {error.strerror}")) from None
+    done = {row["key"]: row for row in _finished_rows(os.path.join(folder, "results.json"))}
+    missing = [row for row in wanted if row["key"] not in done]
+    totals = {name: _solution_count(*loaded[name], time_limit) for name in dict.fromkeys(r["problem"] for r in missing)}
+    jobs = [(row, n, seed, time_limit, totals[row["problem"]]) for row in missing]
+    results: Iterable[Row] = (run_row(loaded, *job) for job in jobs)
+    if executor is not None:
+        from cnfsample.samplers.remote import remote_map
+
+        results = remote_map(executor, run_row, loaded, jobs, None)
+    for row in results:
+        done[row["key"]] = row
+        _store(folder, list(done.values()))
+        on_row(row)
+    rows = [done[row["key"]] for row in wanted]
+    _store(folder, list(done.values()))
+    write_report(os.path.join(folder, "report.html"), rows)
+    return rows
+
+
+def _without_optimising(problem: Any, selection: Row) -> Row:
+    optimises = not isinstance(problem, Cnf) and getattr(problem, "_objective", None)
+    return {"gap": None, "objective_bound": None, "ignore_objective": True} if optimises else {}

@@ -1,0 +1,140 @@
+"""The pictures of a comparison. Each function takes one problem's rows and gives a PNG, or None if it has no data."""
+
+from __future__ import annotations
+
+import io
+from collections import Counter
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from cnfsample.experiments.summary import Row, against_random, label, prob_text
+
+COLOURS = {"table": "#d55e00", "hybrid": "#009e73", "xor": "#0072b2", "random": "#555555"}
+OTHER, DASHES, MARKERS = "#cc79a7", ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1))), "osD^v"
+AXES = {"kappa": "κ", "arity": "v", "prob": "p"}
+
+
+def _figure(rows: list[Row], width: float = 7.5, height: float = 3.8) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(rows[0]["problem"].replace("$", r"\$"))  # or matplotlib would read it as mathematics
+    return figure
+
+
+def _png(figure: Figure) -> bytes:
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
+    return picture.getvalue()
+
+
+def _spread(rows: list[Row]) -> list[tuple[Row, int]]:
+    """At most five rows of each method, from its best p-value to its worst, each with its place among them."""
+    chosen = []
+    for method in dict.fromkeys(row["method"] for row in rows):
+        own = sorted((row for row in rows if row["method"] == method), key=lambda row: -row["log10_p"])
+        places = np.unique(np.linspace(0, len(own) - 1, len(DASHES)).round().astype(int))
+        chosen += [(own[at], style) for style, at in enumerate(places)]
+    return chosen
+
+
+def p_values(rows: list[Row]) -> bytes | None:
+    if not (rows := [row for row in rows if row.get("curve")]):
+        return None
+    axes = (figure := _figure(rows)).subplots()
+    for row, style in _spread(rows):
+        axes.plot(
+            *zip(*row["curve"]), color=COLOURS.get(row["method"], OTHER), linestyle=DASHES[style], label=label(row)
+        )
+    axes.axhline(-2, color="black", linewidth=0.6)
+    axes.set(xscale="log", xlabel="samples", ylabel="log10 of the χ² p-value (line: p = 0.01)")
+    axes.set_yscale("symlog", linthresh=2)
+    axes.set_ylim(top=0.1)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    figure.legend(loc="outside right center", fontsize=8, frameon=False)
+    return _png(figure)
+
+
+def heat_maps(rows: list[Row]) -> bytes | None:
+    rows = [row for row in rows if row["method"] == "table" and row.get("ms_per_sample")]
+    rows = [row for row in rows if row.get("encoding") == rows[0].get("encoding")]
+    varied = {name: values for name in AXES if len(values := sorted({row[name] for row in rows if name in row})) > 1}
+    if not varied:
+        return None
+    pairs: list[tuple[Any, str]] = list(combinations(varied, 2)) or [(None, *varied)]  # type: ignore[list-item]
+    figure, times = _figure(rows, 1 + 3.1 * len(pairs), 3.3), [row["ms_per_sample"] for row in rows]
+    for axes, (down, across) in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs):
+        fixed = {name: values[len(values) // 2] for name, values in varied.items() if name not in (down, across)}
+        ys, xs = varied.get(down, [None]), varied[across]
+        grid = np.full((len(ys), len(xs)), np.nan)
+        for row in rows:
+            if all(row[name] == value for name, value in fixed.items()):
+                grid[ys.index(row.get(down)), xs.index(row[across])] = row["ms_per_sample"]
+        scale = LogNorm(min(times), max(times) * 1.001)
+        image = axes.imshow(grid, cmap="viridis_r", norm=scale, aspect="auto")
+        for (y, x), value in np.ndenumerate(grid):
+            if value == value:
+                axes.text(
+                    x, y, f"{value:.3g}", ha="center", va="center", color="white" if scale(value) > 0.5 else "black"
+                )
+        axes.set_xticks(range(len(xs)), [_value(across, x) for x in xs])
+        axes.set_yticks(range(len(ys)), [_value(down, y) for y in ys])
+        title = ", ".join(f"{AXES[name]} = {_value(name, value)}" for name, value in fixed.items())
+        axes.set(xlabel=AXES[across], ylabel=AXES.get(down, ""), title=title)
+    bar = figure.colorbar(image, ax=figure.axes, label="ms a sample", format="%g")
+    bar.ax.yaxis.set_minor_formatter(
+        FuncFormatter(lambda value, _: f"{value:g}" if max(times) < 12 * min(times) else "")
+    )
+    return _png(figure)
+
+
+def _value(name: str, value: Any) -> str:
+    return "" if value is None else prob_text(value) if name == "prob" else str(value)
+
+
+def _bars(rows: list[Row], names: list[str], values: list[float], colours: list[str], title: str, form: str) -> bytes:
+    axes = (figure := _figure(rows, height=1.2 + 0.24 * len(names))).subplots()
+    axes.bar_label(
+        axes.barh(names, values, color=colours), [format(value, form) for value in values], padding=3, fontsize=8
+    )
+    axes.set(xlabel=title, xscale="log" if max(values) > 30 * min(values) > 0 else "linear")
+    axes.margins(x=0.12, y=0.02)
+    axes.invert_yaxis()
+    axes.tick_params(labelsize=8)
+    return _png(figure)
+
+
+def times(rows: list[Row]) -> bytes | None:
+    timed = [(row, ratio) for row in rows if (ratio := against_random(row, rows))]
+    if not timed:
+        return None
+    names, colours = [label(row) for row, _ in timed], [COLOURS.get(row["method"], OTHER) for row, _ in timed]
+    return _bars(rows, names, [ratio for _, ratio in timed], colours, "time for a sample, over RandomVarDom's", ".3g")
+
+
+def bias_against_speed(rows: list[Row]) -> bytes | None:
+    if not (rows := [row for row in rows if "bias" in row]):
+        return None
+    axes, seen = (figure := _figure(rows)).subplots(), Counter[str]()
+    for row in rows:
+        method = row["method"]
+        name = label(row) if method == "hybrid" else None if seen[method] else method
+        marker, colour = MARKERS[seen[method] % len(MARKERS) if method == "hybrid" else 0], COLOURS.get(method, OTHER)
+        face = colour if row["log10_p"] < -2 else "none"
+        axes.scatter(
+            1000 / row["ms_per_sample"], row["bias"], marker=marker, edgecolors=colour, facecolors=face, label=name
+        )
+        seen[method] += 1
+    axes.set(xscale="log", xlabel="samples a second", ylabel="bias (hollow: not significant)")
+    figure.legend(loc="outside right center", fontsize=8, frameon=False)
+    return _png(figure)
+
+
+def encoding_sizes(rows: list[Row]) -> bytes | None:
+    sized = {row.get("encoding", "auto"): row for row in rows if row.get("clauses")}
+    if not sized:
+        return None
+    names = [f"{encoding} ({row['variables']:,} variables)" for encoding, row in sized.items()]
+    return _bars(rows, names, [row["clauses"] for row in sized.values()], [COLOURS["xor"]], "clauses", ",")

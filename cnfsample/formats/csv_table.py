@@ -1,0 +1,64 @@
+"""A CSV table of tuples, to compress. Cells that are not all integers are numbered in their natural order."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from cnfsample.errors import quoted
+from cnfsample.formats.source import Source
+from cnfsample.formats.spreadsheet import read_rows, unguarded
+
+_INTEGER = re.compile(r"([-+]?[0-9]{1,18})(?:[.,]00?)?")  # a spreadsheet may add zero decimals
+_DECIMAL = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}([., \u00a0\u202f'][0-9]{3})+")
+
+
+@dataclass
+class CsvTable:
+    names: list[str]
+    rows: np.ndarray
+    labels: dict[int, str]
+    has_header: bool
+
+
+def _is_header(source: Source, line: int, first: list[str], rest: list[list[str]]) -> bool:
+    """Names are text, differ from one another, and do not come back as values in their column."""
+    columns = [set(column) for column in zip(*rest)]
+    if not rest or any(_DECIMAL.fullmatch(name) or name in column for name, column in zip(first, columns)):
+        return False
+    if any(all(map(_DECIMAL.fullmatch, column)) for column in columns):
+        return True
+    if len(set(first)) < len(first) or set(first) & set().union(*columns):
+        return False
+    if all(len(column) == len(rest) for column in columns):
+        raise source.error(line, "cannot tell whether this row is a header; give --header or --no-header")
+    return True
+
+
+def _order(cell: str) -> tuple[bool, float, str]:
+    return (False, float(cell.replace(",", ".")), cell) if _DECIMAL.fullmatch(cell) else (True, 0, cell)
+
+
+def read_table(source: Source, header: bool | None = None, separator: str | None = None) -> CsvTable:
+    numbered = [(line, list(map(unguarded, row))) for line, row in read_rows(source.as_text(), separator)]
+    for line, row in numbered:
+        if "" in row or "*" in row:
+            cause = "is empty" if "" in row else "is '*', but only plain tuples can be compressed"
+            raise source.error(line, f"cell {row.index('' if '' in row else '*') + 1} {cause}")
+    rows = [row for _, row in numbered]
+    has_header = _is_header(source, numbered[0][0], rows[0], rows[1:]) if header is None else header
+    names = rows.pop(0) if has_header else [f"x{column + 1}" for column in range(len(rows[0]))]
+    cells = {cell for row in rows for cell in row}
+    for cell in sorted(filter(_AMBIGUOUS.fullmatch, cells))[:1]:
+        line = next(line for line, row in numbered if cell in row)
+        raise source.error(line, f"{quoted(cell)} may or may not have a thousands separator; write it without one")
+    matches = {cell: _INTEGER.fullmatch(cell.replace("\u2212", "-")) for cell in cells}
+    codes, labels = {cell: int(match[1]) for cell, match in matches.items() if match}, {}
+    if len(codes) < len(cells):
+        labels = dict(enumerate(sorted(cells, key=_order)))
+        codes = {cell: code for code, cell in labels.items()}
+    table = np.array([[codes[cell] for cell in row] for row in rows], np.int64).reshape(len(rows), len(names))
+    return CsvTable(names, table, labels, has_header)

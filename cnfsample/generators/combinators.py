@@ -1,0 +1,157 @@
+"""Describe values. A generator picks a shape (the lengths of its lists), then declares variables for that shape."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cnfsample.errors import Error, UsageError, quoted
+from cnfsample.model.model import Model
+
+if TYPE_CHECKING:
+    from cnfsample.generators.drawing import ValueSampler
+
+Choose = Callable[[int, int], int]  # a length between two bounds
+Columns = Callable[[int], list[Any]]  # the drawn values of the variable with this number
+
+
+class Built(NamedTuple):
+    symbolic: Callable[[], Any]  # made only if a predicate asks for it
+    concrete: Callable[[Columns, int], list[Any]]  # so many values, from the columns
+
+
+@dataclasses.dataclass(frozen=True)
+class Generator:
+    _shape: Callable[[Choose], Hashable]
+    _build: Callable[[Any, Model], Built]
+
+    def filter(self, predicate: Callable[[Any], Any]) -> Generator:
+        """Keep the values that satisfy the predicate. It is called on symbolic values, not on each draw."""
+
+        def build(shape: Any, model: Model) -> Built:
+            built = self._build(shape, model)
+            if (condition := predicate(built.symbolic())) is None:
+                raise Error("the predicate returned None; is a 'return' missing?")
+            model.add(condition)
+            return built
+
+        return Generator(self._shape, build)
+
+    def map(self, function: Callable[[Any], Any]) -> Generator:
+        """Apply the function to each drawn value. What is uniform is its argument."""
+
+        def build(shape: Any, model: Model) -> Built:
+            built = self._build(shape, model)
+            return Built(lambda: function(built.symbolic()), lambda *rows: list(map(function, built.concrete(*rows))))
+
+        return Generator(self._shape, build)
+
+    def sampler(self, seed: int | None = None, method: str = "auto") -> ValueSampler:
+        """An object whose `draw(n)` gives a list of values, and which gets faster with use."""
+        from cnfsample.generators.drawing import ValueSampler
+
+        return ValueSampler(self, seed, method)
+
+    def sample(self, n: int = 1, seed: int | None = None, method: str = "auto") -> list[Any]:
+        return self.sampler(seed, method).draw(n)
+
+    def strategy(self) -> Any:
+        """A Hypothesis strategy."""
+        from cnfsample.generators.strategies import strategy
+
+        return strategy(self)
+
+
+def _scalar(declare: Callable[[Model, str], Any]) -> Generator:
+    declare(Model(), "the generator")  # bad bounds are reported where they are written
+
+    def build(_: Any, model: Model) -> Built:
+        number = len(model._variables)
+        variable = declare(model, f"value{number}")
+        return Built(lambda: variable, lambda columns, _: columns(number))
+
+    return Generator(lambda _: (), build)
+
+
+def integers(low: int, high: int) -> Generator:
+    """Both ends included, of any size."""
+    return _scalar(lambda model, name: model.int(name, low, high))
+
+
+def floats(low: float, high: float) -> Generator:
+    """Uniform by length, not over the representable doubles."""
+    return _scalar(lambda model, name: model.real(name, low, high))
+
+
+def booleans() -> Generator:
+    return _scalar(Model.bool)
+
+
+def just(value: Any) -> Generator:
+    """Always this value."""
+    return Generator(lambda _: (), lambda *_: Built(lambda: value, lambda _, count: [value] * count))
+
+
+def _checked(parts: Sequence[Any]) -> Sequence[Generator]:
+    for part in parts:
+        if not isinstance(part, Generator):
+            raise UsageError(f"expected a generator, not {quoted(part)}; wrap a constant in just()")
+    return parts
+
+
+def _joined(built: list[Built], assemble: Callable[[Any], Any], symbolic: Callable[[Any], Any] | None = None) -> Built:
+    def concrete(columns: Columns, count: int) -> list[Any]:
+        return list(map(assemble, zip(*(part.concrete(columns, count) for part in built)) if built else [()] * count))
+
+    return Built(lambda: (symbolic or assemble)([part.symbolic() for part in built]), concrete)
+
+
+def _record(parts: Sequence[Any], assemble: Callable[[Any], Any], symbolic: Any = None) -> Generator:
+    parts = _checked(parts)
+    return Generator(
+        lambda choose: tuple(part._shape(choose) for part in parts),
+        lambda shape, model: _joined([part._build(own, model) for part, own in zip(parts, shape)], assemble, symbolic),
+    )
+
+
+def tuples(*parts: Generator) -> Generator:
+    return _record(parts, tuple)
+
+
+def dicts(parts: Mapping[Any, Generator]) -> Generator:
+    """These keys, each with a value from its generator."""
+    keys = list(parts)
+    return _record(list(parts.values()), lambda values: dict(zip(keys, values)))
+
+
+def builds(kind: Callable[..., Any], **parts: Generator) -> Generator:
+    """`kind(**values)`: a dataclass, a named tuple or any other callable."""
+
+    def unchecked(values: list[Any]) -> Any:
+        # __post_init__ would test symbolic values with `if`.
+        instance: Any = object.__new__(kind)  # type: ignore[arg-type]
+        fields = dataclasses.fields(kind)  # type: ignore[arg-type]
+        defaults = {f.name: f.default for f in fields if f.default is not dataclasses.MISSING}
+        defaults |= {f.name: f.default_factory() for f in fields if f.default_factory is not dataclasses.MISSING}
+        for name, value in (defaults | dict(zip(parts, values))).items():
+            object.__setattr__(instance, name, value)
+        return instance
+
+    symbolic = unchecked if dataclasses.is_dataclass(kind) else None
+    return _record(list(parts.values()), lambda values: kind(**dict(zip(parts, values))), symbolic)
+
+
+def lists(item: Generator, size: int | None = None, *, min_size: int = 0, max_size: int | None = None) -> Generator:
+    """Of `size` items, or of `min_size` to `max_size`.
+
+    Every length that the filters allow at all is equally likely; given the lengths, the values are uniform.
+    """
+    _checked([item])
+    least, most = (min_size, max_size) if size is None else (size, size)
+    if most is None or not 0 <= least <= most or (size is not None and (min_size or max_size is not None)):
+        raise UsageError("lists needs either a size, or a max_size that is at least its min_size")
+    return Generator(
+        lambda choose: tuple(item._shape(choose) for _ in range(least if least == most else choose(least, most))),
+        lambda shape, model: _joined([item._build(own, model) for own in shape], list),
+    )

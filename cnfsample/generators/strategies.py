@@ -1,0 +1,93 @@
+"""A generator or a model as a Hypothesis strategy.
+
+An example is a pure function of Hypothesis's choices, so failures replay. One choice seeds a uniform sample.
+The others are caps on the sizes of its values, spelled so that random bytes almost never bind; as Hypothesis
+shrinks those bytes the caps come down, and the sample follows as far as the constraints let it.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cnfsample.errors import Error
+from cnfsample.generators.combinators import Generator
+from cnfsample.generators.drawing import Prepared
+from cnfsample.generators.shrinking import Shrinker
+from cnfsample.model.bits import Bits
+from cnfsample.samplers.blocks import draw_block
+from cnfsample.samplers.sampler import Sampler
+
+GUARD_BYTES = 3  # a cap binds only once all of these are 0
+BASE = 16  # a byte is a digit that stops at 15, so the digits not yet shrunk are nearly always at their greatest
+MOST_CAPS = 48  # more variables than this share them, to keep examples small
+SHAPES_PREPARED_AHEAD = 100
+
+
+def _cap(data: bytes) -> int | None:
+    if any(data[:GUARD_BYTES]):
+        return None
+    return sum(min(digit, BASE - 1) * BASE**place for place, digit in enumerate(reversed(data)))
+
+
+class _Examples:
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler, self.shrinker = sampler, Shrinker(sampler._task)
+        self.row(bytes(1), [0])  # whatever is slow the first time happens before Hypothesis starts its clock
+
+    def row(self, seed: bytes, caps: list[int | None]) -> np.ndarray:
+        block = draw_block(self.sampler._part, int.from_bytes(seed), 0, 1)
+        row = (block.rows() if isinstance(block, Bits) else block)[0]
+        if any(cap is not None for cap in caps):
+            row = self.shrinker.capped(row, [caps[at % len(caps)] for at in range(len(self.shrinker.movable))])
+        return self.sampler._task.arranged(row[None, :])
+
+    def draw(self, draw: Callable[[Any], Any], seed: bytes) -> np.ndarray:
+        from hypothesis.strategies import binary
+
+        spans = [self.shrinker.largest[column] for column in self.shrinker.movable]
+        lengths = [
+            GUARD_BYTES + (max(spans[at::MOST_CAPS]).bit_length() + 3) // 4 for at in range(len(spans))[:MOST_CAPS]
+        ]
+        return self.row(seed, [_cap(draw(binary(min_size=length, max_size=length))) for length in lengths])
+
+
+def strategy(source: Any, **settings: Any) -> Any:
+    """For a generator, its values. For a model or anything else that `Sampler` takes, dicts by name."""
+    try:
+        from hypothesis import strategies as st
+    except ImportError:
+        raise Error("strategies need Hypothesis: install cnfsample with the extra [hypothesis]") from None
+    seeds = st.binary(min_size=8, max_size=8)
+    if not isinstance(source, Generator):
+        examples = _Examples(Sampler(source, seed=0, **settings))
+
+        @st.composite
+        def solutions(draw: Callable[[Any], Any]) -> dict[str, Any]:
+            return examples.sampler._task.layout.record(examples.draw(draw, draw(seeds))[0])
+
+        return solutions()
+
+    sampler, by_shape = source.sampler(seed=0, **settings), {}  # type: ignore[var-annotated]
+
+    def ready(shape: Any) -> tuple[Prepared, _Examples]:
+        if shape not in by_shape and (prepared := sampler.prepared(shape)):
+            by_shape[shape] = prepared, _Examples(prepared.sampler)
+        return by_shape[shape]
+
+    ahead = random.Random(0)
+    for _ in range(SHAPES_PREPARED_AHEAD):
+        ready(sampler.possible_shape(ahead.randint))
+
+    @st.composite
+    def values(draw: Callable[[Any], Any]) -> Any:
+        shape, seed = source._shape(lambda least, most: draw(st.integers(least, most))), draw(seeds)
+        if not sampler.prepared(shape):  # rejecting the example instead would trip a health check
+            shape = sampler.possible_shape(random.Random(seed).randint)
+        prepared, examples = ready(shape)
+        return prepared.values(examples.draw(draw, seed))[0]
+
+    return values()

@@ -1,0 +1,142 @@
+"""Independent truth for the tests: brute force, a χ² test, and the command as a user runs it."""
+
+import itertools
+import json
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pysat.solvers import Solver
+
+import cnfsample as cs
+from cnfsample.sat import d4
+
+ROOT = Path(__file__).resolve().parent.parent
+CORPUS = Path(os.environ.get("CNFSAMPLE_CORPUS", ROOT.parent / "shared" / "corpus"))
+ENCODINGS = ("auto", "direct", "order", "log")
+COMMAND = [sys.executable, "-m", "cnfsample"]
+ALPHA = 1e-3  # a uniform sampler fails one seed in a thousand; a biased one must score far below
+
+needs_corpus = pytest.mark.skipif(not CORPUS.is_dir(), reason="no corpus of public instances; set CNFSAMPLE_CORPUS")
+needs_d4 = pytest.mark.skipif(not d4.available(), reason="d4solver has no wheel for this platform")
+
+
+def skip_without_d4(method):
+    if method in ("compile", "reject") and not d4.available():
+        pytest.skip("d4solver has no wheel for this platform")
+
+
+def run(*args, stdin=None, status=0, **settings):
+    """Run the command; no run may show a traceback."""
+    result = subprocess.run([*COMMAND, *map(str, args)], input=stdin, capture_output=True, text=True, **settings)
+    assert "Traceback" not in result.stderr, result.stderr
+    assert result.returncode == status, result.stderr
+    return result
+
+
+def records(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def load_text(tmp_path, name, content, *data, **settings):
+    path = tmp_path / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return cs.load(path, *data, **settings)
+
+
+def dimacs(clauses, variables, *comments):
+    lines = [" ".join(map(str, [*clause, 0])) for clause in clauses]
+    return "\n".join([f"p cnf {variables} {len(clauses)}", *comments, *lines, ""])
+
+
+def cnf_solutions(clauses, variables, shown=None, xors=()):
+    """By trying every assignment."""
+    rows = (np.arange(2**variables)[:, None] >> np.arange(variables) & 1).astype(bool)
+    for group, combine in ((clauses, np.logical_or), (xors, np.logical_xor)):
+        for literals in group:
+            rows = rows[combine.reduce(rows[:, [abs(x) - 1 for x in literals]] == [x > 0 for x in literals], axis=1)]
+    return set(map(tuple, (rows if shown is None else rows[:, [v - 1 for v in shown]]).astype(int).tolist()))
+
+
+def brute_force(domains, holds):
+    return {values for values in itertools.product(*domains) if holds(*values)}
+
+
+def flat(value):
+    if isinstance(value, dict):
+        value = list(value.values())
+    return tuple(x for item in value for x in flat(item)) if isinstance(value, list) else (value,)
+
+
+def decoded_solutions(model, encoding, **settings):
+    """One entry for each model of the whole CNF, found by pysat: an auxiliary that is free shows as a repeat."""
+    encoded, found = cs.encode(model, encoding, **settings), []
+    with Solver(bootstrap_with=encoded.cnf.clauses) as solver:
+        solver.add_clause([encoded.cnf.nv + 1])
+        while solver.solve() and len(found) < 20_000:
+            literals = solver.get_model()
+            found.append(flat(encoded.decode(literals)))
+            solver.add_clause([-literal for literal in literals])
+    return sorted(found)
+
+
+def rows_of(samples):
+    return list(map(tuple, getattr(samples, "array", samples).tolist()))
+
+
+def solutions_of(problem, **settings):
+    """Every solution, through the sampler itself."""
+    try:
+        sampler = cs.Sampler(problem, seed=0, **settings)
+    except cs.NoSolution:
+        return set()
+    with pytest.warns(cs.InputWarning, match="only"):
+        found = rows_of(sampler.draw(10**6, distinct=True, jobs=1))
+    assert len(found) == len(set(found))
+    return set(found)
+
+
+def p_value(samples, solutions):
+    """Pearson's χ². `solutions` is a set, or a dict of weights. A sample that is no solution fails at once."""
+    from scipy.special import chdtrc
+
+    weights = solutions if isinstance(solutions, dict) else dict.fromkeys(solutions, 1)
+    seen = Counter(rows_of(samples))
+    assert seen.keys() <= {solution for solution, weight in weights.items() if weight}
+    expected = {s: float(w / sum(weights.values())) * seen.total() for s, w in weights.items() if w}
+    return chdtrc(len(expected) - 1, sum((seen[s] - e) ** 2 / e for s, e in expected.items()))
+
+
+def queens(n):
+    model = cs.Model()
+    q = model.ints("q", n, 1, n)
+    model.add(cs.all_different(q), cs.all_different(q + np.arange(n)), cs.all_different(q - np.arange(n)))
+    return model
+
+
+def queens_solutions(n):
+    rows = [()]
+    for _ in range(n):
+        rows = [
+            (*r, v)
+            for r in rows
+            for v in range(1, n + 1)
+            if all(abs(v - w) not in (0, len(r) - i) for i, w in enumerate(r))
+        ]
+    return set(rows)
+
+
+# The first variable implies the other seven: 128 solutions in a cube, and one that stands alone.
+ISOLATED = [[-1, variable] for variable in range(2, 9)]
+# Variables 1 to 7 are shown. Each that is true fixes two hidden ones, so extensions range from 1 to 2**14.
+UNEQUAL = [[1, 2, 3], *([-v, 6 + 2 * v + k] for v in range(1, 8) for k in (0, 1))]
+
+
+def unequal_extensions():
+    from pysat.formula import CNF
+
+    return CNF(from_string=dimacs(UNEQUAL, 21, "c ind 1 2 3 4 5 6 7 0")), cnf_solutions([[1, 2, 3]], 7)
