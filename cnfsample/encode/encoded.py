@@ -48,7 +48,7 @@ def encode_csp(csp: Csp, encoding: str | Encoding = "auto", smart: str = "auto",
                 literal = term.eq(value)
                 weights[literal] = weights.get(literal, Fraction(1)) * weight
     read = [literal for literals in (*(c.literals for c in columns), *choices, weights) for literal in literals]
-    shown = np.unique(abs(np.array(read, np.int64)))
+    shown = np.array(sorted(set(map(abs, read))), np.int64)
     determined = len(csp.shown) + len(defined_from(csp.shown, csp.constraints)) == len(csp.variables)
     cnf = Cnf(encoder.builder.variables, encoder.builder.take(), shown, weights=weights, determined=determined)
     return EncodedCsp(cnf, Decoder(columns, shown, matrix_type(csp.shown)), choices)

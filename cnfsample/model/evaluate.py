@@ -29,10 +29,12 @@ def storage(expr: Expr) -> type:
 
 def _sum(expr: Expr, columns: Columns) -> np.ndarray:
     weights, constant = expr.data
-    result = np.full(1, constant, columns[0].dtype if columns else storage(expr))
-    for weight, column in zip(weights, columns):
+    if not columns:
+        return np.full(1, constant, storage(expr))
+    result = columns[0] if weights[0] == 1 else weights[0] * columns[0]
+    for weight, column in zip(weights[1:], columns[1:]):
         result = result + column if weight == 1 else result - column if weight == -1 else result + weight * column
-    return result
+    return result + constant if constant else result
 
 
 def _divide(_: Expr, columns: Columns) -> np.ndarray:

@@ -75,9 +75,12 @@ class Field:
                     return float(value) if self.kind == REAL else int(value)
                 except ValueError:
                     pass
-        elif isinstance(value, (int, float, np.number, np.bool_)) and math.isfinite(value):
-            if self.kind == REAL or value == int(value):
-                return float(value) if self.kind == REAL else int(value)
+        elif isinstance(value, (int, float, np.number, np.bool_)) and abs(value) < (
+            1e308 if self.kind == REAL else math.inf
+        ):
+            number = float(value) if self.kind == REAL else int(value)
+            if self.kind == REAL or number == value:
+                return number
         raise Error(f"{quoted(value)} is not a value of {self.name}")
 
 

@@ -11,11 +11,10 @@ import math
 import time
 from collections.abc import Iterator
 
-import numpy as np
-
 from cnfsample.errors import Error, UsageError, quoted
 from cnfsample.model.circuit import Circuit
 from cnfsample.model.cnf import Cnf
+from cnfsample.samplers.blocks import generator
 from cnfsample.samplers.compiled import Compiled
 from cnfsample.samplers.components import Placed, cut, on_groups
 from cnfsample.samplers.listed import TRUTH_TABLE_VARIABLES, Listed, by_search, by_truth_table, listing_limit
@@ -27,6 +26,7 @@ from cnfsample.sat.race import Race
 from cnfsample.sat.simplify import Pieces
 
 FEW_COMPONENTS = 6  # more than these go to d4 together, since each call has a fixed cost
+FEW_TRUTH_TABLES = 40
 LARGE_COMPONENT, TRIVIAL_COMPONENT = 150, 30  # variables: worth a call of its own; fit to ride along with one
 PROBE_SOLUTIONS, PROBE_CONFLICTS, PROBE_WIDTH = 100, 3000, 1000
 LIST_SOLUTIONS, LIST_CONFLICTS = 20_000, 1_000_000
@@ -38,7 +38,8 @@ OUTCOMES = ("compile", "reject", "xor")
 def grouped(pieces: Pieces) -> list[list[int]]:
     """The components to handle together."""
     labels = sorted(pieces.sizes, key=pieces.sizes.__getitem__, reverse=True)
-    if len(labels) <= FEW_COMPONENTS or not d4.available():
+    quick = len(labels) <= FEW_TRUTH_TABLES and max(pieces.sizes.values(), default=0) <= TRUTH_TABLE_VARIABLES
+    if len(labels) <= FEW_COMPONENTS or quick or not d4.available():
         return [[label] for label in labels]
     alone = [[label] for label in labels[:FEW_COMPONENTS] if pieces.sizes[label] > LARGE_COMPONENT]
     rest = labels[len(alone) :]
@@ -48,8 +49,8 @@ def grouped(pieces: Pieces) -> list[list[int]]:
 
 
 class Auto:
-    def __init__(self, options: Options, rng: np.random.Generator) -> None:
-        self.options, self.seed = options, int(rng.integers(2**63))
+    def __init__(self, options: Options, seed: int) -> None:
+        self.options, self.seed = options, seed
         self.settled = options.settle.split(",") if options.settle else []
         for outcome in set(self.settled) - set(OUTCOMES):
             raise UsageError(f"--settle lists {', '.join(OUTCOMES)}, not {quoted(outcome)}")
@@ -80,7 +81,7 @@ class Auto:
 
         if cnf.weights:
             raise Error("no exact method finished, and hashing cannot honour weights; raise --compile-timeout")
-        return prepare_unigen(cnf, np.random.default_rng(self.seed), self.options.epsilon, None)
+        return prepare_unigen(cnf, generator(self.seed, 0), self.options.epsilon, None)
 
     def _exact(self, cnf: Cnf) -> Part:
         if cnf.variables <= TRUTH_TABLE_VARIABLES:
@@ -111,7 +112,7 @@ class Auto:
             return by_search(cnf, listing_limit(cnf, limit), LIST_CONFLICTS)
 
         if len(cnf.shown) <= min(REJECT_WIDTH, cnf.variables // 3) and not cnf.xors:
-            yield listing(LIST_SOLUTIONS // 20) or try_rejecting(cnf, np.random.default_rng(self.seed))
+            yield listing(LIST_SOLUTIONS // 20) or try_rejecting(cnf, generator(self.seed, 0))
         yield listing(LIST_SOLUTIONS)
 
     def _race(self, cnf: Cnf, settled: str | None) -> Part | None:
@@ -140,10 +141,9 @@ class _TooHard(Exception):
 
 
 def _listed_if_short(circuit: Circuit, cnf: Cnf) -> Part:
-    compiled = Compiled(circuit)
-    total = int(compiled.count())
-    if total > listing_limit(cnf, LIST_SOLUTIONS):
+    compiled, limit = Compiled(circuit), listing_limit(cnf, LIST_SOLUTIONS)
+    if compiled.log_fraction + circuit.variables * math.log(2) > math.log(2 * limit) or compiled.count() > limit:
         return Compiled(circuit, cnf.weights) if cnf.weights else compiled
     from cnfsample.samplers.circuit_rows import circuit_rows
 
-    return Listed.of(circuit_rows(circuit, total), cnf.weights)
+    return Listed.of(circuit_rows(circuit, int(compiled.count())), cnf.weights)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cnfsample.model.csp import Csp, joined, matrix_type
+from cnfsample.samplers.blocks import generator
 from cnfsample.samplers.options import Options
 from cnfsample.samplers.part import Part
 from cnfsample.samplers.product import Product
@@ -32,35 +33,35 @@ def by_components(csp: Csp, prepare: Callable[[Csp], Part | None]) -> tuple[list
     return parts, joined(rest) if rest else None
 
 
-def by_structure(csp: Csp, options: Options, rng: np.random.Generator | None = None) -> tuple[list[Placed], Csp | None]:
-    """Without `rng`, only methods that count are tried. A user who names an encoding gets it."""
+def by_structure(csp: Csp, options: Options, seed: int | None = None) -> tuple[list[Placed], Csp | None]:
+    """Without a seed, only methods that count are tried. A user who names an encoding gets it."""
 
     def prepare(component: Csp) -> Part | None:
         from cnfsample.samplers.bucket.prepare import bucket_if_cheap
 
-        if rng and component.reals():
+        if seed is not None and component.reals():
             from cnfsample.samplers.boxes.prepare import prepare_boxes
 
-            return prepare_boxes(component, rng)
+            return prepare_boxes(component, generator(seed, 0))
         if options.encoding not in (None, "auto") or options.compress not in (None, "auto"):
             return None
-        if (part := bucket_if_cheap(component)) or rng is None:
+        if (part := bucket_if_cheap(component)) or seed is None:
             return part
         from cnfsample.samplers.boxes.probe import boxes_if_better
 
-        return boxes_if_better(component, rng)
+        return boxes_if_better(component, generator(seed, 0))
 
     return by_components(csp, prepare)
 
 
-def prepare_auto(csp: Csp, options: Options, rng: np.random.Generator) -> Part:
+def prepare_auto(csp: Csp, options: Options, seed: int) -> Part:
     from cnfsample.samplers.prepare import prepare_encoded, refuse_reals
 
     if options.savable:
         refuse_reals(csp, "a saved sampler")
-    parts, rest = by_structure(csp, options, None if options.savable else rng)
+    parts, rest = by_structure(csp, options, None if options.savable else seed)
     if rest:
         column = {var: at for at, var in enumerate(csp.shown)}
         columns = np.array([column[var] for var in rest.shown], np.intp)
-        parts.append((prepare_encoded(rest, "auto", options, rng), columns))
+        parts.append((prepare_encoded(rest, "auto", options, seed), columns))
     return Product(parts, matrix_type(csp.shown))

@@ -42,7 +42,8 @@ class Compiled(Part):
         self._is_or, self._edge_logs = circuit.is_or.tolist(), circuit.edge_sums(log_prior).tolist()
         self._node_logs: list[float] = []
         self._weigh()
-        if self._node_logs[-1] == -math.inf:
+        self.log_fraction = self._node_logs[-1]
+        if self.log_fraction == -math.inf:
             raise NoSolution
         self._plans: dict[int, list[Edge]] = {}
 

@@ -22,10 +22,11 @@ if TYPE_CHECKING:
     from cnfsample.model.csp import Csp
 
 COUNTING_METHODS = ("auto", "enumerate", "compile", "bucket")
+LISTING_CONFLICTS = 10**9
 GANAK_DELAY = 1.5  # seconds; by then d4 or the search has settled most problems
 
 
-def exact_count(problem: Cnf | Csp, method: str, options: Options, rng: np.random.Generator) -> Count:
+def exact_count(problem: Cnf | Csp, method: str, options: Options) -> Count:
     """With `options.i_bound`, the mini-bucket bound instead."""
     if method not in COUNTING_METHODS:
         raise UsageError(f"method {method} does not count exactly; use {', '.join(COUNTING_METHODS)} or --approx")
@@ -37,7 +38,7 @@ def exact_count(problem: Cnf | Csp, method: str, options: Options, rng: np.rando
 
             return mini_bucket_bound(problem, options)
         if method != "auto" or problem.weights:
-            return _count_by_preparing(problem, method, options, rng)
+            return _count_by_preparing(problem, method, options)
         if isinstance(problem, Cnf):
             return _count_cnf(problem)
         from cnfsample.samplers.auto_csp import by_structure
@@ -54,10 +55,10 @@ def _encoded(csp: Csp, options: Options, surface: str = "own") -> Cnf:
     return encode_csp(csp, options.encoding or "auto", options.compress or "auto", surface).cnf
 
 
-def _count_by_preparing(problem: Cnf | Csp, method: str, options: Options, rng: np.random.Generator) -> Count:
+def _count_by_preparing(problem: Cnf | Csp, method: str, options: Options) -> Count:
     if method == "auto":
         method = "compile" if d4.available() else "bucket"
-    return prepare(problem, method, options, rng).count() or 0
+    return prepare(problem, method, options, seed=0).count() or 0
 
 
 def _count_cnf(cnf: Cnf) -> Count:
@@ -74,7 +75,7 @@ def _count_piece(cnf: Cnf) -> Count:
         return listed.count()
 
     def by_listing() -> list[Count | None]:
-        listed = by_search(cnf, listing_limit(cnf))
+        listed = by_search(cnf, listing_limit(cnf), LISTING_CONFLICTS)
         return [listed.count() if listed else None]
 
     def by_buckets() -> list[Count | None]:

@@ -87,12 +87,12 @@ def by_truth_table(cnf: Cnf) -> Listed:
 
 
 def by_search(cnf: Cnf, limit: int, conflicts: float = math.inf) -> Listed | None:
-    """None if there are more than `limit` solutions, or the conflicts run out."""
+    """None if there are more than `limit` solutions. With a budget of conflicts, also if that seems likely."""
     from cnfsample.sat.enumerate import all_solutions
     from cnfsample.sat.solver import OutOfBudget, solver_for
 
     try:
-        rows = all_solutions(solver_for(cnf, conflicts), len(cnf.shown), limit)
+        rows = all_solutions(solver_for(cnf, conflicts), len(cnf.shown), limit, impatient=conflicts < math.inf)
     except OutOfBudget:
         return None
     return None if rows is None else Listed.of(rows, cnf.weights_by_column(cnf.shown))

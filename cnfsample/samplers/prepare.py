@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from cnfsample.errors import Error
 from cnfsample.model.cnf import Cnf
+from cnfsample.samplers.blocks import generator
 from cnfsample.samplers.listed import TRUTH_TABLE_VARIABLES, by_truth_table, prepare_listed
 from cnfsample.samplers.options import Options
 from cnfsample.samplers.part import Part, refuse_weights
@@ -18,25 +17,25 @@ if TYPE_CHECKING:
 _SURFACES = {"xor": "bits", "table": "values", "random": "values", "hybrid": "values"}
 
 
-def prepare(problem: Cnf | Csp, method: str, options: Options, rng: np.random.Generator) -> Part:
+def prepare(problem: Cnf | Csp, method: str, options: Options, seed: int) -> Part:
     if method in _SURFACES:
         refuse_weights(problem.weights, method)
     if isinstance(problem, Cnf):
-        return prepare_cnf(problem, method, options, rng)
+        return prepare_cnf(problem, method, options, seed)
     if method == "auto":
         from cnfsample.samplers.auto_csp import prepare_auto
 
-        return prepare_auto(problem, options, rng)
+        return prepare_auto(problem, options, seed)
     if method == "boxes":
         from cnfsample.samplers.boxes.prepare import prepare_boxes
 
-        return prepare_boxes(problem, rng)
+        return prepare_boxes(problem, generator(seed, 0))
     refuse_reals(problem, f"method {method}")
     if method == "bucket":
         from cnfsample.samplers.bucket.prepare import bucket_on_csp
 
         return bucket_on_csp(problem, options)
-    return prepare_encoded(problem, method, options, rng)
+    return prepare_encoded(problem, method, options, seed)
 
 
 def refuse_reals(csp: Csp, what: str) -> None:
@@ -44,17 +43,15 @@ def refuse_reals(csp: Csp, what: str) -> None:
         raise Error(f"{what} takes integers and Booleans, but {var.name} is real; sample it with --method boxes")
 
 
-def prepare_encoded(csp: Csp, method: str, options: Options, rng: np.random.Generator) -> Part:
+def prepare_encoded(csp: Csp, method: str, options: Options, seed: int) -> Part:
     from cnfsample.encode.encoded import encode_csp
     from cnfsample.samplers.product import Decoded
 
     encoded = encode_csp(csp, options.encoding or "auto", options.compress or "auto", _SURFACES.get(method, "own"))
-    return Decoded(prepare_cnf(encoded.cnf, method, options, rng, encoded.choices), encoded.decoder)
+    return Decoded(prepare_cnf(encoded.cnf, method, options, seed, encoded.choices), encoded.decoder)
 
 
-def prepare_cnf(
-    cnf: Cnf, method: str, options: Options, rng: np.random.Generator, domains: list[list[int]] | None = None
-) -> Part:
+def prepare_cnf(cnf: Cnf, method: str, options: Options, seed: int, domains: list[list[int]] | None = None) -> Part:
     """`domains` lists the literals of each model variable's values, if the formula encodes a model."""
     if method in ("auto", "enumerate") and cnf.variables <= TRUTH_TABLE_VARIABLES:
         return by_truth_table(cnf)
@@ -64,7 +61,7 @@ def prepare_cnf(
         case "auto":
             from cnfsample.samplers.auto_cnf import Auto
 
-            return Auto(options, rng).prepare(cnf)
+            return Auto(options, seed).prepare(cnf)
         case "enumerate":
             return on_each(cnf, prepare_listed)
         case "compile":
@@ -77,7 +74,7 @@ def prepare_cnf(
             from cnfsample.samplers.rejecting import prepare_rejecting
 
             require_d4(method)
-            return on_all(cnf, lambda piece: prepare_rejecting(piece, rng))
+            return on_all(cnf, lambda piece: prepare_rejecting(piece, generator(seed, 0)))
         case "bucket":
             from cnfsample.samplers.bucket.prepare import bucket_on_cnf
 
@@ -86,15 +83,15 @@ def prepare_cnf(
             from cnfsample.samplers.hashing.unigen import check_per_cell, prepare_unigen
 
             check_per_cell(options.epsilon, options.per_cell)
-            return on_all(cnf, lambda piece: prepare_unigen(piece, rng, options.epsilon, options.per_cell))
+            return on_all(
+                cnf, lambda piece: prepare_unigen(piece, generator(seed, 0), options.epsilon, options.per_cell)
+            )
         case "boxes":
             raise Error("method boxes is for numeric models; for CNF use --method auto")
-    return _prepare_on_choices(cnf, method, options, rng, domains)
+    return _prepare_on_choices(cnf, method, options, seed, domains)
 
 
-def _prepare_on_choices(
-    cnf: Cnf, method: str, options: Options, rng: np.random.Generator, domains: list[list[int]] | None
-) -> Part:
+def _prepare_on_choices(cnf: Cnf, method: str, options: Options, seed: int, domains: list[list[int]] | None) -> Part:
     from cnfsample.samplers.hashing.table_sampling import KAPPA, PROB, TableSampling
     from cnfsample.samplers.hashing.tables import Choices
     from cnfsample.samplers.random_search import RandomSearch
@@ -107,4 +104,4 @@ def _prepare_on_choices(
         return TableSampling(choices, options.kappa or KAPPA, options.arity, prob, options.dichotomic is not False)
     from cnfsample.samplers.hashing.calibration import prepare_hybrid
 
-    return prepare_hybrid(choices, options, rng)
+    return prepare_hybrid(choices, options, generator(seed, 0))

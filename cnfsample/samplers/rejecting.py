@@ -1,6 +1,6 @@
 """Method `reject`: compile a relaxation of the formula, sample that, and keep what a SAT call confirms.
 
-The relaxation is a set of clauses over the shown variables, each implied by the formula. Uniform draws from a
+The relaxation is a set of clauses over an independent support, each implied by the formula. Uniform draws from a
 superset of the solutions, kept when they are solutions, are exactly uniform. The clauses are learnt from the
 rejections of a pilot run. This works where hard hidden logic constrains a modest number of shown variables.
 """
@@ -14,12 +14,14 @@ import numpy as np
 
 from cnfsample.errors import Error, NoSolution
 from cnfsample.model.bits import Bits
-from cnfsample.model.cnf import Clauses, Cnf
+from cnfsample.model.cnf import Clauses, Cnf, flat_literals
 from cnfsample.model.samples import Facts
 from cnfsample.samplers.compiled import Compiled, prepare_compiled
 from cnfsample.samplers.part import Given, Part
 from cnfsample.sat.simplify import compacted, simplify
-from cnfsample.sat.solver import Solver
+from cnfsample.sat.enumerate import as_rows
+from cnfsample.sat.solver import Solution, Solver
+from cnfsample.sat.support import independent_support
 
 PILOT = 200  # draws in one round
 GOOD_ACCEPTANCE, LEAST_ACCEPTANCE = 0.5, 0.01
@@ -30,6 +32,7 @@ CORE_CONFLICTS = 100
 @dataclass
 class Rejecting(Part):
     cnf: Cnf  # shown variables first
+    support: list[int]  # variable i of the relaxation is support[i - 1]; the support fixes the other shown ones
     relaxation: Part
     acceptance: float
     method = "reject"
@@ -37,14 +40,14 @@ class Rejecting(Part):
     searches = True
 
     def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits:
-        solver, kept = Solver(self.cnf), []  # type: ignore[var-annotated]
+        solver = Solver(self.cnf)
+        kept: list[Solution] = []
         while len(kept) < size:
             wanted = min(self.block_size * 8, math.ceil(1.2 * (size - len(kept)) / self.acceptance) + 8)
-            rows = self.relaxation.draw(wanted, rng, index).rows()
-            for row, literals in zip(rows, _literals(rows)):
+            for literals in _literals(self.relaxation.draw(wanted, rng, index).rows(), self.support):
                 if len(kept) < size and solver.satisfiable(literals):
-                    kept.append(row)
-        return Bits.of(np.array(kept))
+                    kept.append(tuple(literals) if len(literals) == len(self.cnf.shown) else solver.solution())
+        return Bits.of(as_rows(kept, len(self.cnf.shown)))
 
     def given(self, values: Given) -> Part:
         # A condition may leave only a corner where the relaxation is poor, so it is learnt anew.
@@ -55,8 +58,8 @@ class Rejecting(Part):
         return Facts(self.method, self.guarantee, details={"acceptance": self.acceptance})
 
 
-def _literals(rows: np.ndarray) -> list[list[int]]:
-    variables = np.arange(1, rows.shape[1] + 1)
+def _literals(rows: np.ndarray, support: list[int]) -> list[list[int]]:
+    variables = np.array(support, np.int64)
     return np.where(rows, variables, -variables).tolist()
 
 
@@ -69,18 +72,20 @@ def _explanation(solver: Solver) -> list[int]:
     return [-literal for literal in core]
 
 
-def _compile_relaxation(clauses: Clauses, cnf: Cnf) -> Compiled:
-    relaxation = simplify(Cnf.of(clauses, len(cnf.shown)))
-    return prepare_compiled(replace(relaxation, weights=cnf.weights))
+def _compile_relaxation(clauses: Clauses, cnf: Cnf, support: list[int]) -> Compiled:
+    relaxation = replace(cnf, literals=flat_literals(clauses), shown=np.array(support, np.int64), xors=[])
+    return prepare_compiled(compacted(simplify(relaxation)))
 
 
 def try_rejecting(cnf: Cnf, rng: np.random.Generator) -> Rejecting | None:
     """None if no small relaxation is tight enough."""
-    solver, width = Solver(cnf), len(cnf.shown)
+    solver = Solver(cnf)
     if not solver.satisfiable():
         raise NoSolution
-    clauses = [clause for clause in cnf.clauses() if max(map(abs, clause)) <= width]
-    proposer, start = Solver(Cnf.of(clauses, width)), len(clauses)
+    support = sorted({*independent_support(cnf), *map(abs, cnf.weights)})
+    inside = {sign * variable for variable in support for sign in (1, -1)}
+    clauses = [clause for clause in cnf.clauses() if inside.issuperset(clause)]
+    proposer, start = Solver(Cnf.of(clauses, cnf.variables, support)), len(clauses)
 
     def accepts(literals: list[int]) -> bool:
         if not proposer.satisfiable(literals):
@@ -95,17 +100,23 @@ def try_rejecting(cnf: Cnf, rng: np.random.Generator) -> Rejecting | None:
         proposer.prefer(phases)
         return list(proposer.solve() or ())
 
+    def enough() -> float:  # more clauses make the relaxation harder to compile
+        return GOOD_ACCEPTANCE / (1 + (len(clauses) - start) / 200)
+
     # A solver with random phases proposes roughly what the relaxation would, with no compilation.
     while len(clauses) - start < MOST_CLAUSES:
-        if np.mean([accepts(propose(p)) for p in _literals(rng.random((PILOT, width)) < 0.5)]) >= GOOD_ACCEPTANCE:
+        if (
+            np.mean([accepts(propose(p)) for p in _literals(rng.random((PILOT, len(support))) < 0.5, support)])
+            >= enough()
+        ):
             break
     else:
         return None
     while True:
-        relaxation, size = _compile_relaxation(clauses, cnf), len(clauses)
-        acceptance = float(np.mean([accepts(row) for row in _literals(relaxation.draw(PILOT, rng, 0).rows())]))
-        if acceptance >= GOOD_ACCEPTANCE / 2 or size - start >= MOST_CLAUSES:
-            return Rejecting(cnf, relaxation, acceptance) if acceptance >= LEAST_ACCEPTANCE else None
+        relaxation, size = _compile_relaxation(clauses, cnf, support), len(clauses)
+        acceptance = float(np.mean([accepts(row) for row in _literals(relaxation.draw(PILOT, rng, 0).rows(), support)]))
+        if acceptance >= enough() / 2 or size - start >= MOST_CLAUSES:
+            return Rejecting(cnf, support, relaxation, acceptance) if acceptance >= LEAST_ACCEPTANCE else None
 
 
 def prepare_rejecting(cnf: Cnf, rng: np.random.Generator) -> Rejecting:

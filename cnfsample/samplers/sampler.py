@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from cnfsample.samplers.completion import Completion
 
 SELECTION = ("show", "gap", "objective_bound", "ignore_objective", "assume")  # these say which solutions count
+_NEEDED_TO_DRAW = ("numpy.random", "cnfsample.samplers.components", "cnfsample.samplers.compiled")
 
 
 def deadline_after(timeout: float | None) -> float | None:
@@ -93,11 +94,11 @@ class Sampler:
             self._completion = completion.Completion.of(task, source, options.encoding)
 
         def work() -> Part:
-            part = saved or prepare(task.problem, method, options, generator(self.seed, 0))
+            part = saved or prepare(task.problem, method, options, self.seed)
             return part.given(task.pending) if task.pending else part
 
         try:
-            self._part: Part = isolated(work, deadline, "preparing")
+            self._part: Part = isolated(work, deadline, "preparing", _NEEDED_TO_DRAW)
         except TimedOut as error:
             error.optimum = task.optimum
             raise
@@ -265,7 +266,6 @@ def count_with_facts(
     elif options.i_bound:
         kinds = {"max": "upper bound", "sum": "upper bound", "min": "lower bound", "mean": "estimate"}
         extra["guarantee"] = kinds[options.mini_bucket or "max"]
-    rng = generator(extra.get("seed", 0), 0)
 
     def work() -> int | Fraction:
         try:
@@ -273,7 +273,7 @@ def count_with_facts(
         except NoSolution:
             return 0
         if approx:
-            return counting.estimate(task.problem_given(), options, *tolerance, rng)
-        return known or counting.exact_count(task.problem_given(), method, options, rng)
+            return counting.estimate(task.problem_given(), options, *tolerance, generator(extra["seed"], 0))
+        return known or counting.exact_count(task.problem_given(), method, options)
 
     return whole_if_possible(isolated(work, deadline, "counting")), facts | extra

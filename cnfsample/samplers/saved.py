@@ -33,7 +33,7 @@ _RECORDS = {
     "unconstrained": ("samplers.uniform.Unconstrained", "domains dtype"),
     "listed": ("samplers.listed.Listed", "rows weights"),
     "compiled": ("samplers.compiled.Compiled", "circuit weights"),
-    "rejecting": ("samplers.rejecting.Rejecting", "cnf relaxation acceptance"),
+    "rejecting": ("samplers.rejecting.Rejecting", "cnf support relaxation acceptance"),
     "unigen": ("samplers.hashing.unigen.UniGen", "cnf support depth epsilon per_cell"),
     "factor": ("samplers.bucket.factor.Factor", "scope counts rows"),
     "network": ("samplers.bucket.network.Network", "values shown factors hidden scale"),

@@ -13,6 +13,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
 from typing import Any
 
 from cnfsample.errors import Error, TimedOut
@@ -149,9 +150,14 @@ def first_ready(children: Sequence[Child], deadline: float) -> Child | None:
     return None
 
 
-def isolated(function: Callable[[], Any], deadline: float | None, name: str) -> Any:
-    """Call the function: here if there is no deadline, else in a child that the deadline or Ctrl-C kills."""
+def isolated(function: Callable[[], Any], deadline: float | None, name: str, preload: Sequence[str] = ()) -> Any:
+    """Call the function: here if there is no deadline, else in a child that the deadline or Ctrl-C kills.
+
+    While it waits, this process imports the modules in `preload`.
+    """
     if deadline is None:
         return function()
     with Child.calling(function, name) as child:
+        for module in preload:
+            import_module(module)
         return child.receive(deadline)

@@ -16,10 +16,12 @@ def find_solutions(
     limit: int,
     known: Iterable[Solution] = (),
     telling: Container[int] | None = None,
+    warm: bool = False,
 ) -> list[Solution]:
     """`limit` solutions, or all if there are fewer, sorted. The solver is left with the same solutions.
 
     `known` ones need no search. `telling` holds literals that are enough to tell any two solutions apart.
+    `warm` is a quarter quicker, but pysat hedges about its warm start, so methods with a guarantee go without.
     """
     found = list(known)[:limit]
     if len(found) < limit:
@@ -31,9 +33,13 @@ def find_solutions(
 
         for solution in found:
             block(solution)
-        while len(found) < limit and (solution := solver.solve(assumptions)) is not None:  # type: ignore[assignment]
-            found.append(solution)
-            block(solution)
+        if warm:
+            solver.keep_trail(True)
+        while len(found) < limit and (following := solver.solve(assumptions)) is not None:
+            found.append(following)
+            block(following)
+        if warm:
+            solver.keep_trail(False)
         solver.add([-active])
     return sorted(found)
 
@@ -47,16 +53,19 @@ def as_rows(solutions: Sequence[Solution], width: int) -> np.ndarray:
     return rows
 
 
-def all_solutions(solver: Solver, width: int, limit: int) -> np.ndarray | None:
+def all_solutions(solver: Solver, width: int, limit: int, impatient: bool = False) -> np.ndarray | None:
     """Every solution as a Boolean row, or None if there are more than `limit`.
 
     Blocking clauses slow a solver down, so a cube that holds many solutions is split in two.
+    If `impatient`, cubes that stay crowded far deeper than `limit` solutions would explain also give None.
     """
     batch = 256
     pieces, total = [], 0
     cubes: list[tuple[list[int], list[Solution]]] = [([], [])]
     while cubes:
         cube, known = cubes.pop()
+        if impatient and len(cube) > limit.bit_length() + 3:
+            return None
         found = find_solutions(solver, cube, min(batch, limit + 1), known)
         if total + len(found) + sum(len(waiting) for _, waiting in cubes) > limit:
             return None

@@ -17,16 +17,23 @@ from cnfsample.model.cnf import Clauses, Cnf, flat_literals
 ROUNDS = 3
 
 
+def _marked(cnf: Cnf, literals: np.ndarray) -> np.ndarray:
+    """For each variable, whether it is among the literals."""
+    marks = np.zeros(cnf.variables + 1, bool)
+    marks[abs(literals)], marks[0] = True, False
+    return marks
+
+
 def simplify(cnf: Cnf, rounds: int = ROUNDS) -> Cnf:
     """The same variables and shown solutions. No clause repeats a variable; a unit's variable is in no other."""
     from pysat.solvers import Cadical153
 
-    kept = np.union1d(cnf.shown, abs(flat_literals(cnf.xors)))
+    kept = _marked(cnf, np.append(cnf.shown, flat_literals(cnf.xors))) & _marked(cnf, cnf.literals)
     with Cadical153() as cadical:
         add = cadical.add_clause
         for clause in cnf.clauses():
             add(clause)
-        frozen = np.intersect1d(kept[kept > 0], abs(cnf.literals)).tolist()
+        frozen = np.flatnonzero(kept).tolist()
         status, clauses = cadical.process(rounds=rounds, block=False, cover=False, condition=False, freeze=frozen)
     if status == 20 or [] in clauses:
         raise NoSolution
@@ -113,5 +120,5 @@ def renumbered(cnf: Cnf, literals: np.ndarray, order: np.ndarray, shown: int) ->
 
 def compacted(cnf: Cnf) -> Cnf:
     """Shown variables first, and no numbers for hidden variables that are in no clause."""
-    hidden = np.setdiff1d(abs(np.concatenate([cnf.literals, flat_literals(cnf.xors)])), np.append(cnf.shown, 0))
+    hidden = np.flatnonzero(_marked(cnf, np.append(cnf.literals, flat_literals(cnf.xors))) & ~_marked(cnf, cnf.shown))
     return renumbered(cnf, cnf.literals, np.concatenate([cnf.shown, hidden]), len(cnf.shown))

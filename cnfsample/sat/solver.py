@@ -60,7 +60,11 @@ class Solver:
         return answer
 
     def solve(self, assumptions: Sequence[int] = ()) -> Solution | None:
-        return self._project(self._native.get_model()) if self.satisfiable(assumptions) else None
+        return self.solution() if self.satisfiable(assumptions) else None
+
+    def solution(self) -> Solution:
+        """After a satisfiable call."""
+        return self._project(self._native.get_model())
 
     def model(self) -> list[int]:
         """After a satisfiable call: the true literal of every variable."""
@@ -75,18 +79,22 @@ class Solver:
         consistent, literals = self._native.propagate(assumptions)
         return literals if consistent else None
 
+    def keep_trail(self, keep: bool) -> None:
+        """Resume each search where the last one ended. Only for calls that all have the same assumptions."""
+        self._native.start_mode(keep)
+
     def prefer(self, literals: Sequence[int]) -> None:
         self._native.set_phases(literals)
 
 
 class XorSolver(Solver):
-    """CryptoMiniSat, which keeps XORs whole. It has no `core`, `implied` or `prefer`."""
+    """CryptoMiniSat, which keeps XORs whole. It has no `core`, `implied`, `keep_trail` or `prefer`."""
 
     def __init__(self, cnf: Cnf, budget: float = math.inf) -> None:
         import pycryptosat
 
         self.variables, self.budget, self.calls, self._slices = cnf.variables + 1, budget, 0, 0
-        self._native = pycryptosat.Solver()
+        self._native = pycryptosat.Solver(options={"sls": "0"})  # local search costs more than a whole small cell
         self.add = self._native.add_clause
         self.add([self.variables])  # it refuses an assumption on a variable that it has not seen
         self._native.add_clauses(array("i", cnf.literals.tobytes()))
@@ -120,9 +128,7 @@ class XorSolver(Solver):
             self._slices, slices = self._slices + slices, slices + 1
         raise OutOfBudget
 
-    def solve(self, assumptions: Sequence[int] = ()) -> Solution | None:
-        if not self.satisfiable(assumptions):
-            return None
+    def solution(self) -> Solution:
         return tuple(map(mul, self._shown, map((-1, 1).__getitem__, self._project(self._model))))
 
     def model(self) -> list[int]:

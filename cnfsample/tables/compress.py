@@ -12,6 +12,8 @@ from cnfsample.errors import Error, UsageError, quoted
 from cnfsample.model.constraints.table import SmartRow, row_codes
 from cnfsample.tables.synthesis import BINARY, MODES, synthesise
 
+MOST_GENEROUS_CELLS = 300_000
+
 
 def distinct_rows(table: np.ndarray) -> np.ndarray:
     """Sorted, and each once."""
@@ -48,13 +50,17 @@ def compress(
     values = [np.unique(np.fromiter(domain, np.int64)) for domain in (table.T if domains is None else domains)]
     if len(values) != table.shape[1] or not all(np.isin(c, domain).all() for c, domain in zip(table.T, values)):
         raise Error("each column needs a domain that holds all its values")
-    attempts = (_in_order(table, values, mode, order) for order in _orders(table.shape[1], orders, seed))
+    attempts = (
+        _in_order(table, values, mode, order, generous)
+        for order in _orders(table.shape[1], orders, seed)
+        for generous in (False, True)[: 1 + (orders > 1 and mode == BINARY and table.size <= MOST_GENEROUS_CELLS)]
+    )
     return min(attempts, key=len)
 
 
-def _in_order(table: np.ndarray, domains: list[np.ndarray], mode: str, order: tuple[int, ...]) -> list[SmartRow]:
+def _in_order(table: np.ndarray, domains: list[np.ndarray], mode: str, order: tuple[int, ...], generous: bool) -> list[SmartRow]:
     restored = []
-    for row in synthesise(table[:, order], [domains[column] for column in order], mode):
+    for row in synthesise(table[:, order], [domains[column] for column in order], mode, generous):
         cells = [c._replace(column=order[c.column]) if c and c.column is not None else c for c in row]
         restored.append(tuple(cells[order.index(column)] for column in range(len(order))))
     return restored

@@ -17,6 +17,8 @@ from cnfsample.model.constraints.comparison import COMPARISONS
 from cnfsample.model.constraints.table import Cell, SmartRow, row_codes
 
 SHORT, UNARY, BINARY = MODES = ("short", "unary", "binary")
+LARGE_CHOICE, MOST_OVERLAP = 0.05, 3
+MOST_TIES = 200  # suffixes; past it only the simplest of equals is kept
 
 
 @dataclass
@@ -34,7 +36,8 @@ class _Groups:
 
     def __init__(self, group_keys: np.ndarray, ranks: np.ndarray, size: int) -> None:
         group = np.unique(group_keys, return_inverse=True)[1]
-        members = np.unique(group * size + ranks)
+        members = np.sort(group * size + ranks)
+        members = members[np.append(True, members[1:] != members[:-1])]
         owner, rank = np.divmod(members, size)
         count = np.bincount(owner)
         position = np.arange(len(members)) - (np.cumsum(count) - count)[owner]
@@ -96,8 +99,11 @@ def _greedy_cover(rows: np.ndarray, candidates: np.ndarray, row_count: int) -> n
     return np.array(chosen)
 
 
-def synthesise(table: np.ndarray, domains: Sequence[np.ndarray], mode: str = BINARY) -> list[SmartRow]:
-    """Smart tuples that allow exactly the distinct rows of `table`, given each column's sorted domain."""
+def synthesise(table: np.ndarray, domains: Sequence[np.ndarray], mode: str = BINARY, generous: bool = False) -> list[SmartRow]:
+    """Smart tuples that allow exactly the distinct rows of `table`, given each column's sorted domain.
+
+    `generous` carries more suffixes from column to column, which is slower and sometimes finds fewer tuples.
+    """
     if not len(table):
         return []
     rows, suffixes = np.arange(len(table)), np.zeros(len(table), np.int64)
@@ -118,8 +124,10 @@ def synthesise(table: np.ndarray, domains: Sequence[np.ndarray], mode: str = BIN
             for number, family in enumerate(families)
         ]
         covered = [rows[family.covered] for family in families]
-        if column:
-            chosen = _promising(covered, names, len(table))
+        if column and generous and len(rows) <= MOST_OVERLAP * len(table):
+            chosen = _promising(covered, names, len(table), ties=True)
+        elif column:
+            chosen = _frugal(covered, names, len(table))
         else:
             chosen = _greedy_cover(np.concatenate(covered), np.concatenate(names), len(table))
         ordered = np.sort(chosen)
@@ -135,20 +143,45 @@ def synthesise(table: np.ndarray, domains: Sequence[np.ndarray], mode: str = BIN
     return [_simplified(row, domains) for row in known]
 
 
-def _promising(covered: list[np.ndarray], names: list[np.ndarray], row_count: int) -> np.ndarray:
-    """Suffixes in decreasing order of the rows they cover, less those that add nothing to the ones before."""
-    best_size, best_name = np.zeros(row_count, np.int64), np.zeros(row_count, np.int64)
-    for rows, name in zip(covered, names):
-        distinct, which, sizes = np.unique(name, return_inverse=True, return_counts=True)
-        order = np.lexsort((-distinct, sizes))
-        place = np.empty_like(order)
-        place[order] = np.arange(len(order))
-        top = np.full(row_count, -1)
-        np.maximum.at(top, rows, place[which])
-        better = np.flatnonzero(np.append(sizes[order], 0)[top] > best_size)
-        winner = order[top[better]]
-        best_size[better], best_name[better] = sizes[winner], distinct[winner]
-    return np.unique(best_name)
+def _sizes(names: np.ndarray) -> np.ndarray:
+    """For each entry, how many have its name."""
+    if len(names) and np.ptp(names) <= 8 * len(names):
+        return np.bincount(names := names - names.min())[names]
+    _, which, sizes = np.unique(names, return_inverse=True, return_counts=True)
+    return sizes[which]
+
+
+def _promising(covered: list[np.ndarray], names: list[np.ndarray], row_count: int, ties: bool) -> np.ndarray:
+    """The paper's choice: suffixes in decreasing order of the rows they cover, less those that add nothing.
+
+    Among suffixes that cover equally many, the simplest goes first; with `ties`, the others stay too.
+    """
+    sizes, best = list(map(_sizes, names)), np.zeros(row_count, np.int64)
+    for rows, size in zip(covered, sizes):
+        np.maximum.at(best, rows, size)
+    first, tied = np.full(row_count, np.iinfo(np.int64).max), []
+    for rows, name, size in zip(covered, names, sizes):
+        winning = size == best[rows]
+        np.minimum.at(first, rows[winning], name[winning])
+        tied += [name[winning]] * ties
+    generous = np.unique(np.concatenate([first[best > 0], *tied]))
+    return generous if len(generous) <= MOST_TIES else np.unique(first[best > 0])
+
+
+def _frugal(covered: list[np.ndarray], names: list[np.ndarray], row_count: int) -> np.ndarray:
+    """Count again after each choice, while choices are large. Suffixes then overlap little, and the work stays linear."""
+    left, chosen = np.ones(row_count, bool), []
+    while left.any():
+        tops = [(int(size.max()), -int(name[size == size.max()].min())) for name in names if len(size := _sizes(name))]
+        gain, name = max(tops)
+        if gain < LARGE_CHOICE * np.count_nonzero(left) or len(chosen) == MOST_TIES:
+            return np.append(np.array(chosen, np.int64), _promising(covered, names, row_count, ties=False))
+        chosen.append(-name)
+        for rows, own in zip(covered, names):
+            left[rows[own == -name]] = False
+        kept = [left[rows] for rows in covered]
+        covered, names = ([part[keep] for part, keep in zip(parts, kept)] for parts in (covered, names))
+    return np.array(chosen)
 
 
 def _simplified(row: SmartRow, domains: Sequence[np.ndarray]) -> SmartRow:

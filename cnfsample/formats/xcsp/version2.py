@@ -80,7 +80,7 @@ def _constraint(item: Element, variables: dict[str, Any], references: dict[str, 
         if build is None:
             raise Error(f"the constraint {quoted(reference)} is not supported")
         try:
-            return build(*([scope] if not args else args))
+            return build(*(args or [scope]))
         except (TypeError, ValueError, KeyError):
             raise Error(f"the parameters do not fit {reference}") from None
     definition = _look_up(references, reference)

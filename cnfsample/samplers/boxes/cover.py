@@ -22,7 +22,10 @@ NARROWED_AT_ONCE = 8192
 
 def points_in(var: Var, low: Any, high: Any, size: int, rng: np.random.Generator) -> np.ndarray:
     if var.kind == REAL:
-        return low + (high - low) * rng.random(size)
+        points = rng.random(size)
+        points *= high - low
+        points += low
+        return points
     return integers_between(low, high, size, rng)
 
 
@@ -41,7 +44,6 @@ class Cover:
     propagator: Propagator
     boxes: Boxes
     entailed: np.ndarray  # [constraint, box]; a box where all are is an inner one
-    cost = 1.0  # of a candidate, beside other kinds of cover
 
     @classmethod
     def narrowed(cls, propagator: Propagator, boxes: Boxes, count: int, rounds: int = 2) -> Cover:
@@ -68,12 +70,14 @@ class Cover:
         return Cover(self.propagator, boxes, self.entailed[:, which])
 
     def _with_points_decided(self) -> Cover:
-        """Bounds cannot judge every constraint, but the evaluator can judge a box that is one point."""
-        single = np.all([~self.entailed.all(axis=0), *(low == high for low, high in self.boxes.values())], axis=0)
-        points = {var: as_stored(var, low[single]) for var, (low, _) in self.boxes.items()}
-        keep = ~single
-        keep[single] = satisfied(self.propagator.constraints, points, int(single.sum())) if single.any() else True
-        self.entailed[:, single] = True
+        """Bounds cannot judge every constraint, but the evaluator can where its variables are single points."""
+        keep, fixed = np.ones(len(self), bool), {var: low == high for var, (low, high) in self.boxes.items()}
+        for constraint, entailed in zip(self.propagator.constraints, self.entailed):
+            variables = scope(constraint)
+            if len(single := np.flatnonzero(np.all([~entailed, *(fixed[var] for var in variables)], axis=0))):
+                points = {var: as_stored(var, self.boxes[var][0][single]) for var in variables}
+                keep[single] &= satisfied([constraint], points, len(single))
+                entailed[single] = True
         return self._subset(keep)
 
     def __len__(self) -> int:

@@ -29,7 +29,6 @@ class Grid:
     picker: BucketSampler
     log_volume: float
     open_constraints: list[Expr]
-    cost = 3.0
 
     def candidates(self, size: int, rng: np.random.Generator) -> tuple[Points, None]:
         ranks, points = self.picker.draw_ranks(size, rng), {}

@@ -46,7 +46,7 @@ class BoxSampler(Part):
         from cnfsample.samplers.auto_csp import prepare_auto
 
         csp, rng = self.csp.restricted(self.csp.shown[at] == value for at, value in values), np.random.default_rng(0)
-        return prepare_boxes(csp, rng) if self.by_choice else prepare_auto(csp, Options(), rng)
+        return prepare_boxes(csp, rng) if self.by_choice else prepare_auto(csp, Options(), seed=0)
 
 
 def _root(constraints: list[Expr], boxes: Boxes) -> Cover:
@@ -87,7 +87,7 @@ def prepare_boxes(csp: Csp, rng: np.random.Generator, patient: bool = True) -> B
     ties = {total(scope(entry[0])): entry for entry in weighing}  # a weight ties the variables that it depends on
     regions = []
     for part in Csp(variables, [*whole.open_constraints, *ties]).components():
-        if part.shown:
+        if part.shown:  # else it is a weight on a constant
             root = _root([c for c in part.constraints if c not in ties], {var: whole.boxes[var] for var in part.shown})
             own = [ties[c] for c in part.constraints if c in ties]
             regions.append(Region(root, own, int(rng.integers(2**63)), patient))

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 import threading
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,30 +25,33 @@ FIRST_BLOCK, BLOCK = 256, 65_536
 LAST_STAGE = 64
 MOST_BOUNDS = 2_000_000  # boxes times variables: 32 MB
 GOOD_ACCEPTANCE, USABLE_ACCEPTANCE = 0.4, 1e-3
+COVER_COST, GRID_COST = 1.6, 3.0
 BOX_COST = 60  # of narrowing a box, in candidates
-LEAST_PILOT, LARGEST_BATCH, MOST_FAILURES = 1024, 32_768, 20_000_000
+LEAST_PILOT, LARGEST_BATCH, MOST_FAILURES = 1024, 16_384, 20_000_000
 THIN = 2.0**-42  # of a bound's size: a box this narrow is rounding error around a point
 _advancing = threading.Lock()
 
 Weighing = list[tuple[Expr, dict[int, float], float]]  # the chance to keep each listed value, and any other
 
 
+class Source(NamedTuple):
+    cover: Cover | Grid
+    acceptance: float  # from a pilot; 0 if it found nothing
+    cost: float  # of a candidate, beside one from a single box
+
+    @property
+    def log_price(self) -> float:
+        """Of a sample, up to a constant: every cover holds all the solutions, so a smaller one accepts more."""
+        return self.cover.log_volume + math.log(self.cost)
+
+
 @dataclass
 class Stage:
     cover: Cover
     grid: Grid | None
-    acceptance: float  # of the cover, from a pilot; 0 if it found nothing
+    best: Source
     rejected: np.ndarray  # the boxes that the pilot found wasteful, worst first
-    grid_acceptance: float = 0.0
     credit: float = 0.0  # candidates spent on samples and not yet matched by refinement
-
-    @property
-    def best(self) -> tuple[Cover | Grid, float]:
-        """The cheaper source of candidates, and its acceptance if that is known."""
-        gain = self.cover.log_volume - self.grid.log_volume if self.grid else 0
-        if self.grid and gain > math.log(self.grid.cost):
-            return self.grid, self.grid_acceptance
-        return self.cover, self.acceptance
 
 
 class Region:
@@ -57,13 +61,13 @@ class Region:
         self.variables = list(root.boxes)
         self._room = MOST_BOUNDS // len(self.variables) if patient else 4096
         rng = np.random.default_rng([seed, 0])
-        stage, work = self._measured(root, None, rng), 0.0
-        while stage.best[1] < USABLE_ACCEPTANCE and self._refinable(stage):
+        stage, work = self._measured(root, None, [], rng), 0.0
+        while stage.best.acceptance < USABLE_ACCEPTANCE and self._refinable(stage):
             stage = self._refined(stage, 20_000 + 300 * len(stage.cover), rng)
             work += len(stage.rejected) + 50
             if work > 8 * self._room:
                 break
-        if stage.best[1] < USABLE_ACCEPTANCE and not patient:
+        if stage.best.acceptance < USABLE_ACCEPTANCE and not patient:
             raise Unsuited("boxes are no better here")
         self._stages = [stage]
         self.draw(1, rng, 0)
@@ -71,7 +75,7 @@ class Region:
     def _refinable(self, stage: Stage) -> bool:
         return len(stage.rejected) > 0 and len(stage.cover) < self._room
 
-    def _measured(self, cover: Cover, grid: Grid | None, rng: np.random.Generator) -> Stage:
+    def _measured(self, cover: Cover, grid: Grid | None, sources: list[Source], rng: np.random.Generator) -> Stage:
         heaviest = cover.shares.argmax()
         for var, (low, high) in cover.boxes.items():
             if var.kind == REAL and high[heaviest] - low[heaviest] <= THIN * abs(high[heaviest]) + 1e-140:
@@ -83,27 +87,28 @@ class Region:
         waste = np.bincount((np.zeros(size, np.intp) if chosen is None else chosen)[failed], minlength=len(cover))
         waste[cover.entailed.all(axis=0)] = 0
         worst = np.argsort(-waste, kind="stable")[: np.count_nonzero(waste >= max(1, waste.mean() / 2))]
-        stage = Stage(cover, grid, 1 - float(failed.mean()), worst)
-        if grid:
-            stage.grid_acceptance = (
-                len(_survivors(grid.open_constraints, grid.candidates(size, rng)[0], size)[1]) / size
-            )
-        return stage
+        sources = [*sources, Source(cover, 1 - float(failed.mean()), COVER_COST if len(cover) > 1 else 1)]
+        if grid and not any(source.cover is grid for source in sources):
+            kept = _survivors(grid.open_constraints, grid.candidates(size, rng)[0], size)[1]
+            sources.append(Source(grid, len(kept) / size, GRID_COST))
+        return Stage(cover, grid, min(sources, key=lambda source: (not source.acceptance, source.log_price)), worst)
 
     def _refined(self, stage: Stage, grid_work: float, rng: np.random.Generator) -> Stage:
         grid = finest_grid(self.root, min(grid_work, 2 * MOST_BOUNDS), stage.grid)
         cover = stage.cover
-        if stage.best[0] is cover or grid is stage.grid or not stage.best[1]:
+        if stage.best.cover is not stage.grid or grid is stage.grid or not stage.best.acceptance:
             cover = cover.split(stage.rejected[: self._room - len(cover)])
-        return self._measured(cover, grid, rng)
+        return self._measured(cover, grid, [stage.best], rng)
 
     def _stage(self, index: int) -> Stage:
         with _advancing:
             while len(self._stages) <= min(index, LAST_STAGE):
                 number, stage = len(self._stages), self._stages[-1]
                 rng = np.random.default_rng([self.seed, number])
-                credit = stage.credit + min(BLOCK, FIRST_BLOCK << number) / max(stage.best[1], USABLE_ACCEPTANCE) / 2
-                while stage.best[1] < GOOD_ACCEPTANCE and self._refinable(stage):
+                spent = min(BLOCK, FIRST_BLOCK << number) / max(stage.best.acceptance, USABLE_ACCEPTANCE)
+                # While the first box is still the best, refinement has not paid yet and gets less.
+                credit = stage.credit + spent / (10 if stage.best.cover is self.root and len(stage.cover) > 16 else 2)
+                while stage.best.acceptance < GOOD_ACCEPTANCE and self._refinable(stage):
                     price = BOX_COST * (2 * len(stage.rejected) + 500)
                     if price > credit:
                         break
@@ -112,7 +117,7 @@ class Region:
             return self._stages[min(index, LAST_STAGE)]
 
     def draw(self, size: int, rng: np.random.Generator, index: int) -> Points:
-        source, acceptance = self._stage(index).best
+        source, acceptance, _ = self._stage(index).best
         pieces, found, failures = [], 0, 0
         while found < size:
             batch = min(LARGEST_BATCH, math.ceil(1.05 * (size - found) / max(acceptance, 1e-4)) + 16 + failures)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -68,16 +67,19 @@ def _trial(cutter: Cutter, recipe: Recipe, options: Options) -> tuple[float, Rec
 def _fastest(choices: Choices, support: list[int], depth: int, options: Options, rng: np.random.Generator) -> Recipe:
     shares = SHARES if options.table_share is None else (options.table_share,)
     trials: list[tuple[float, Recipe]] = []
-    budget = math.inf
-    for share, rows in product(shares, TABLE_ROWS):
-        if rows == TABLE_ROWS[0] or (share and not options.arity):
-            cutter = Cutter(choices, support, rng, budget if trials else 1e15)
+    budget = 1e15  # finite, so that CryptoMiniSat counts its conflicts
+    for share in shares:
+        finished = len(trials)
+        for rows in TABLE_ROWS[: 2 if share and not options.arity else 1]:
+            cutter = Cutter(choices, support, rng, budget)
             recipe = Recipe(depth, float(share), 0, float(options.prob or PROB), options.arity, rows)
             try:
                 trials.append(_trial(cutter, recipe, options))
             except OutOfBudget:
-                continue
-            budget = min(budget, 3 * cutter.effort)
+                break
+            budget = min(budget, 2 * cutter.effort)
+        if len(trials) == finished:  # these XORs were already too hard, and more would be harder
+            break
     return min(trials, key=lambda trial: trial[0])[1]
 
 

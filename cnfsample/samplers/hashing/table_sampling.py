@@ -13,13 +13,14 @@ import numpy as np
 
 from cnfsample.model.bits import Bits
 from cnfsample.model.samples import HEURISTIC, Facts
-from cnfsample.samplers.hashing.tables import Choices, propagated, random_table
+from cnfsample.samplers.hashing.tables import Choices, Domains, propagated, random_table
 from cnfsample.samplers.part import SEARCH_BLOCK, Given, Part
 from cnfsample.sat.enumerate import as_rows, find_solutions
 from cnfsample.sat.solver import Solution, Solver
 
 KAPPA, PROB = 16, 1 / 32
 EXPECTED_ROWS = 2  # with fewer, most tables would be empty
+LOOK_AHEAD = 8  # steps without counting
 
 
 @dataclass
@@ -44,27 +45,44 @@ class TableSampling(Part):
         return Bits.of(as_rows([self._sample(solver, source) for _ in range(size)], len(self.choices.cnf.shown)))
 
     def _sample(self, solver: Solver, rng: random.Random) -> Solution:
+        """Algorithm 2. If a step leaves κ solutions, so did all before it; so counting waits for a table to fail."""
+        steps: list[list[int]] = []  # the switches of the tables kept, after each step not yet known to leave κ
         active: list[int] = []
         solutions, domains, added = self._first, self.choices.domains, 0
         while len(solutions) == self.kappa:
-            domains = propagated(solver, active, domains) or domains
-            count = 2 * added if self.dichotomic and added else 1
-            tables = [random_table(domains, self.arity, self.prob, EXPECTED_ROWS, rng) for _ in range(count)]
-            switches = [solver.new_variable() for _ in tables]
-            for table, switch in zip(tables, switches):
-                table.add_to(solver, switch)
-            added = count
-            while added and not (
-                found := find_solutions(solver, active + switches[:added], self.kappa, (), self._telling)
-            ):
-                added //= 2
-            for switch in switches[added:]:
-                solver.add([-switch])
-            if added:
-                solutions, active = found, active + switches[:added]
+            domains = propagated(solver, active, domains) or []
+            wanted = 2 * added if self.dichotomic and added else 1
+            switches = self._add_tables(solver, active, domains, wanted, rng)
+            if added := len(switches):
+                steps.append(active := active + switches)
+            if steps and (added < wanted or not domains or len(steps) >= LOOK_AHEAD):
+                solutions, steps = self._first_small(solver, steps) or solutions, []
         for switch in active:
             solver.add([-switch])
         return rng.choice(solutions)
+
+    def _add_tables(
+        self, solver: Solver, active: list[int], domains: Domains, count: int, rng: random.Random
+    ) -> list[int]:
+        """Algorithm 3: halve the new tables until a solution is left. Gives the switches of those kept."""
+        switches = [solver.new_variable() for _ in range(count)]
+        for switch in switches:
+            random_table(domains, self.arity, self.prob, EXPECTED_ROWS, rng).add_to(solver, switch)
+        while count and not solver.satisfiable(active + switches[:count]):
+            count //= 2
+        for switch in switches[count:]:
+            solver.add([-switch])
+        return switches[:count]
+
+    def _first_small(self, solver: Solver, steps: list[list[int]]) -> list[Solution]:
+        """The solutions after the first step that left fewer than κ, where the algorithm stops; none if none did."""
+        small: list[Solution] = []
+        for active in reversed(steps):
+            found = find_solutions(solver, active, self.kappa, small, self._telling, warm=True)
+            if len(found) == self.kappa:
+                break
+            small = found
+        return small
 
     def given(self, values: Given) -> Part:
         return replace(self, choices=self.choices.given(values))
