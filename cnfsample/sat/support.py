@@ -22,19 +22,23 @@ def independent_support(cnf: Cnf) -> list[int]:
     size, shown = plain.variables, cnf.shown.tolist()
     twin = plain.literals + size * np.sign(plain.literals)
     solver = Solver(replace(plain, variables=2 * size, literals=np.append(plain.literals, twin)), CONFLICTS_IN_ALL)
-    agree = {}
+    selectors = {}
     for variable in shown:
-        agree[variable] = selector = solver.new_variable()
+        selectors[variable] = selector = solver.new_variable()
         solver.add([-selector, -variable, variable + size])
         solver.add([-selector, variable, -variable - size])
-    # Outputs of a circuit tend to have late numbers, and dropping them leaves the inputs.
-    for variable in shown[::-1][:MOST_TESTS]:
-        selector = agree.pop(variable)
-        try:
-            follows = solver.satisfiable([*agree.values(), variable, -variable - size], CONFLICTS_EACH) is False
-        except OutOfBudget:
-            agree[variable] = selector
-            break
-        if not follows:
-            agree[variable] = selector
-    return sorted(agree)
+
+    def dropping(order: list[int]) -> list[int]:
+        agree = dict(selectors)
+        for variable in order[:MOST_TESTS]:
+            others = [selector for other, selector in agree.items() if other != variable]
+            try:
+                if solver.satisfiable([*others, variable, -variable - size], CONFLICTS_EACH) is False:
+                    del agree[variable]
+            except OutOfBudget:
+                break
+        return list(agree)
+
+    # What is dropped first is best an output, and outputs tend to be numbered all late or all early.
+    support = dropping(shown[::-1])
+    return min(support, dropping(shown), key=len) if len(support) < len(shown) else support

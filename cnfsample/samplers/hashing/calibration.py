@@ -26,20 +26,21 @@ TRIAL_CELLS, MEAN_SIZE, LARGEST_TRIAL = 60, 5, 200
 
 def _with_hash_bits(choices: Choices) -> tuple[Choices, list[int]]:
     """Adds the bits of each variable's rank, which make much shorter XORs than its value literals would."""
-    cnf, clauses, bits = choices.cnf, [], []
-    top = cnf.variables
+    cnf, width, clauses = choices.cnf, len(choices.cnf.shown), []
+    top, bits = cnf.variables, []  # for each variable, its bits as they will be numbered
     for literals in choices.domains:
-        if len(literals) == 2:
-            bits.append(abs(literals[0]))
+        bits.append([abs(literals[0])] if len(literals) == 2 else [])
         for place in range((len(literals) - 1).bit_length() * (len(literals) > 2)):
-            bits.append(top := top + 1)
+            bits[-1].append((top := top + 1) - cnf.variables + width)
             for sign in (1, -1):
                 own = [literal for rank, literal in enumerate(literals) if (rank >> place & 1) == (sign > 0)]
                 clauses += [[-sign * top, *own], *([-literal, sign * top] for literal in own)]
-    width, extra = len(cnf.shown), np.arange(cnf.variables + 1, top + 1)
+    extra = np.arange(cnf.variables + 1, top + 1)
     wider = compacted(replace(cnf.with_clauses(clauses, top), shown=np.append(cnf.shown, extra)))
-    renamed = np.unique(np.array([bit if bit <= width else bit - cnf.variables + width for bit in bits], np.int64))
-    return Choices(wider, choices.domains), independent_support(replace(wider, shown=renamed))
+    support = independent_support(replace(wider, shown=np.array(sorted({b for own in bits for b in own}), np.int64)))
+    # A variable that the others determine would only make the tables cut less evenly.
+    telling = [literals for literals, own in zip(choices.domains, bits) if set(own).intersection(support)]
+    return Choices(wider, telling), support
 
 
 def _log_solutions(cutter: Cutter) -> float:
