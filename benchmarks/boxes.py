@@ -1,6 +1,6 @@
 """The box-generator paper's seven families: samples after 0.1, 1 and 2 seconds, preparation included.
 
-    python benchmarks/boxes.py [NAME...]
+python benchmarks/boxes.py [NAME...]
 """
 
 from __future__ import annotations
@@ -48,7 +48,9 @@ def _cells(n: int) -> Iterator[tuple[int, int]]:
 
 
 FAMILIES = {
-    "sortedlist": Family(lambda n: n, 0, 10**6, lambda v, n: [v[i] <= v[i + 1] for i in range(n - 1)], {4: 621378, 8: 76783, 12: 12421}),
+    "sortedlist": Family(
+        lambda n: n, 0, 10**6, lambda v, n: [v[i] <= v[i + 1] for i in range(n - 1)], {4: 621378, 8: 76783, 12: 12421}
+    ),
     "convex": Family(lambda n: 2 * n, 0.0, 100.0, _convex, {3: 114298, 4: 19997, 5: 7357}),
     "diagdom": Family(
         lambda n: n * n,
@@ -65,7 +67,11 @@ FAMILIES = {
         {3: 477677, 4: 279720, 5: 174027},
     ),
     "symmetric": Family(
-        lambda n: n * n, 0, 100, lambda v, n: [v[i * n + j] == v[j * n + i] for i, j in _cells(n) if i < j], {2: 901930, 3: 490004, 4: 280146}
+        lambda n: n * n,
+        0,
+        100,
+        lambda v, n: [v[i * n + j] == v[j * n + i] for i, j in _cells(n) if i < j],
+        {2: 901930, 3: 490004, 4: 280146},
     ),
     "orthogonal": Family(
         lambda n: n * n,
@@ -75,9 +81,13 @@ FAMILIES = {
         {2: 125073, 3: 10693, 4: 1329},
     ),
     "idempotent": Family(
-        lambda n: n * n, -1, 1, lambda v, n: [_product(v, n, i, j, False) == v[i * n + j] for i, j in _cells(n)], {2: 205829, 3: 8295, 4: 158}
+        lambda n: n * n,
+        -1,
+        1,
+        lambda v, n: [_product(v, n, i, j, False) == v[i * n + j] for i, j in _cells(n)],
+        {2: 205829, 3: 8295, 4: 158},
     ),
-}  # fmt: skip
+}
 
 
 def boxes(family: Family, n: int) -> Iterator[int]:
@@ -118,7 +128,13 @@ def hypothesis_filter(family: Family, n: int) -> Iterator[int]:
             raise _TimeIsUp
         return all(family.conditions(v, n))
 
-    @settings(max_examples=10**9, database=None, deadline=None, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
+    @settings(
+        max_examples=10**9,
+        database=None,
+        deadline=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
     @given(st.tuples(*[item] * family.variables(n)).filter(holds))
     def test(_: Any) -> None:
         moments.append(time.perf_counter() - start)
@@ -158,7 +174,9 @@ def main(names: list[str]) -> None:
         for n, paper in family.paper.items():
             if not names or name in names or f"{name}{n}" in names:
                 results = [after_each_time(make, family, n) for make in (boxes, rejection)]
-                cells = [" / ".join(f"{count:,}" for count in counts) for counts in (*results, hypothesis_filter(family, n))]
+                cells = [
+                    " / ".join(f"{count:,}" for count in counts) for counts in (*results, hypothesis_filter(family, n))
+                ]
                 row(f"{name}{n}", f"{family.low}..{family.high}", *cells, f"{paper:,}", f"{results[0][-1] / paper:.0f}")
     selection()
 

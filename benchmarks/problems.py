@@ -28,7 +28,9 @@ def latin_square(n: int) -> cs.Model:
     return model
 
 
-def binary_csp(variables: int, values: int, edges: list[tuple[int, int]], tightness: int, rng: random.Random) -> cs.Model:
+def binary_csp(
+    variables: int, values: int, edges: list[tuple[int, int]], tightness: int, rng: random.Random
+) -> cs.Model:
     """Each edge forbids `tightness` pairs of values."""
     model, pairs = cs.Model(), list(itertools.product(range(values), repeat=2))
     x = model.ints("x", variables, 0, values - 1)
@@ -43,7 +45,10 @@ def public(folder: Path | None, name: str, **selection: Any) -> Case | None:
 
 
 def _write_cnf(path: Path, clauses: list[list[int]], variables: int, shown: int = 0) -> None:
-    lines = [f"p cnf {variables} {len(clauses)}", *(["c ind " + " ".join(map(str, [*range(1, shown + 1), 0]))] * bool(shown))]
+    lines = [
+        f"p cnf {variables} {len(clauses)}",
+        *(["c ind " + " ".join(map(str, [*range(1, shown + 1), 0]))] * bool(shown)),
+    ]
     path.write_text("\n".join(lines + [" ".join(map(str, [*clause, 0])) for clause in clauses]) + "\n")
 
 
@@ -81,7 +86,8 @@ def write_circuit(path: Path, inputs: int, gates: int) -> None:
 
 def _write_xcsp(path: Path, array: str, constraints: list[str]) -> None:
     body = "\n".join(constraints)
-    path.write_text(f'<instance format="XCSP3" type="CSP"><variables>{array}</variables><constraints>\n{body}\n</constraints></instance>\n')
+    content = f"<variables>{array}</variables><constraints>\n{body}\n</constraints>"
+    path.write_text(f'<instance format="XCSP3" type="CSP">{content}</instance>\n')
 
 
 def write_all(folder: Path) -> Path:
@@ -92,7 +98,11 @@ def write_all(folder: Path) -> Path:
         write_circuit(folder / f"circuit-{inputs}.cnf", inputs, gates)
     pairs = itertools.combinations(range(9), 2)
     diagonals = [f"<intension>ne(dist(q[{a}],q[{b}]),{b - a})</intension>" for a, b in pairs]
-    _write_xcsp(folder / "queens-9.xml", '<array id="q" size="[9]">1..9</array>', ["<allDifferent>q[]</allDifferent>", *diagonals])
+    _write_xcsp(
+        folder / "queens-9.xml",
+        '<array id="q" size="[9]">1..9</array>',
+        ["<allDifferent>q[]</allDifferent>", *diagonals],
+    )
     edges = [f"<intension>ne(c[{a}],c[{a + step}])</intension>" for step in (1, 5) for a in range(60 - step)]
     _write_xcsp(folder / "colouring-60.xml", '<array id="c" size="[60]">0..3</array>', edges)
     return folder

@@ -1,6 +1,6 @@
 """The smart-table paper's sizes, and what compression does to the CNF and to `table`'s time for a sample.
 
-    python benchmarks/smart_tables.py [FOLDER]
+python benchmarks/smart_tables.py [FOLDER]
 """
 
 from __future__ import annotations
@@ -42,7 +42,10 @@ TABLES = {  # the domain sizes, the relation, the paper's rows, and the column o
 def encoded(name: str, model: cs.Model) -> None:
     cells = []
     for compress in ("never", "always", "auto"):
-        clauses, sampler = len(cs.encode(model, compress=compress).cnf.clauses), cs.Sampler(model, "table", 1, compress=compress)
+        clauses, sampler = (
+            len(cs.encode(model, compress=compress).cnf.clauses),
+            cs.Sampler(model, "table", 1, compress=compress),
+        )
         start = time.perf_counter()
         sampler.draw(200, jobs=1)
         cells.append(f"{clauses:,} / {(time.perf_counter() - start) * 5:.2f}")

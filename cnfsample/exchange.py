@@ -13,7 +13,7 @@ import numpy as np
 from cnfsample.encode.decoder import KINDS, Column, Decoder
 from cnfsample.errors import Error, UsageError
 from cnfsample.formats.destination import write_whole
-from cnfsample.formats.dimacs_writer import annotations, dimacs_text
+from cnfsample.formats.dimacs_writer import dimacs_text, meaningful_comments
 from cnfsample.formats.source import Path, open_source
 from cnfsample.model.bits import Bits
 from cnfsample.model.cnf import Cnf
@@ -83,7 +83,7 @@ def read_map(path: Path) -> Map:
         if len(content["columns"]) != layout.width or set(content["columns"]) != set(range(len(columns))):
             raise ValueError
         return Map(layout, content["columns"], Decoder(columns, shown, layout.dtype))
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         raise source.error(None, "it holds no whole map written by 'cnfsample encode'") from None
 
 
@@ -100,7 +100,8 @@ class Encoded:
         from pysat.formula import CNF
 
         formula = CNF()
-        formula.clauses, formula.nv, formula.comments = self._cnf.clauses(), self._cnf.variables, annotations(self._cnf)
+        formula.clauses, formula.nv = self._cnf.clauses(), self._cnf.variables
+        formula.comments = meaningful_comments(self._cnf)
         return formula
 
     def decode(self, literals: Iterable[int]) -> dict[str, Any]:

@@ -95,10 +95,9 @@ def _progress(total: int, output: str | None) -> Iterator[Callable[[int], object
         return
     from tqdm import tqdm
 
+    size = os.get_terminal_size(sys.stderr.fileno())  # a new pseudo-terminal says 0 by 0
     tqdm.monitor_interval = 0  # no thread, since workers are forked
-    with tqdm(total=total, unit=" samples", leave=False, file=sys.stderr, ncols=_columns()) as bar:
+    with tqdm(
+        total=total, unit=" samples", leave=False, file=sys.stderr, ncols=size.columns or 80, nrows=size.lines or 24
+    ) as bar:
         yield bar.update
-
-
-def _columns() -> int:
-    return os.get_terminal_size(sys.stderr.fileno()).columns or 80

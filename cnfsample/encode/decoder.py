@@ -65,7 +65,7 @@ class Column:
         if self.kind == "direct":
             return bits.sum(axis=0) == 1
         if self.kind == "order":
-            return (bits[1:] >= bits[:-1]).all(axis=0)
+            return np.all(bits[1:] >= bits[:-1], axis=0)
         if self.kind == "coded":
             words = set(map(bytes, self.codes))
             return np.array([word.tobytes() in words for word in bits.T], bool)

@@ -5,6 +5,7 @@ When the constraint is required, the extra clauses make unit propagation enforce
 
 from __future__ import annotations
 
+import struct
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -21,7 +22,8 @@ def diagram_of(rows: np.ndarray) -> list[Layer]:
     changed = np.ones((len(rows), rows.shape[1] + 1), bool)  # [r, k]: row r starts a new prefix of length k
     changed[1:, 0] = False
     changed[1:, 1:] = np.logical_or.accumulate(rows[1:] != rows[:-1], axis=1)
-    layers, below = [], np.zeros(len(rows), np.int64)  # below: the node of each prefix one longer
+    layers: list[list[dict[int, int]]] = []
+    below = np.zeros(len(rows), np.int64)  # the node of each prefix one longer
     for column in reversed(range(rows.shape[1])):
         edges = np.flatnonzero(changed[:, column + 1])
         starts = np.flatnonzero(changed[edges, column]).tolist()
@@ -29,7 +31,7 @@ def diagram_of(rows: np.ndarray) -> list[Layer]:
         numbers: dict[bytes, int] = {}
         stretches = zip(starts, [*starts[1:], len(edges)])
         below = np.array([numbers.setdefault(pairs[16 * a : 16 * b], len(numbers)) for a, b in stretches], np.int64)
-        layers.append([dict(np.frombuffer(key, np.int64).reshape(-1, 2).tolist()) for key in numbers])
+        layers.append([dict(struct.iter_unpack("qq", key)) for key in numbers])
     return layers[::-1]
 
 

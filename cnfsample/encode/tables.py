@@ -67,7 +67,7 @@ def add_row_supports(builder: Builder, terms: Sequence[Integer], rows: list[Smar
     """A value needs a matching row that allows it. Redundant, but it lets propagation remove values."""
     for column, term in enumerate(terms):
         fixed: dict[int, list[int]] = defaultdict(list)
-        open_rows = []
+        open_rows: list[int] = []
         for row, match in zip(rows, matches):
             cell = row[column]
             plain = cell is not None and cell.relation == "==" and cell.column is None

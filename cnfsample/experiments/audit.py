@@ -84,7 +84,8 @@ def audit(
     result = Audit("inconclusive", "", len(rows), np.flatnonzero(~valid).tolist(), exact.count)
     if result.invalid:
         result.verdict = "invalid"
-        result.reason = f"{len(result.invalid):,} of {len(rows):,} samples are not solutions; the first is number {result.invalid[0] + 1:,}"
+        result.reason = f"{len(result.invalid):,} of {len(rows):,} samples are not solutions"
+        result.reason += f"; the first is number {result.invalid[0] + 1:,}"
         return result
     if exact.guarantee != EXACT:
         result.reason = "every sample is a solution, but no exact method finished to compare them with"
@@ -189,7 +190,7 @@ class _Tests:
             own = None if marginals is None else marginals[at]
             if own is not None and not (isinstance(own, dict) and len(own) > MOST_VALUES):
                 for value, chance in (own if isinstance(own, dict) else {1: own}).items():
-                    known.append((f"{name} = {value}", np.count_nonzero(column == value), chance))
+                    known.append((f"{name} = {value}", int(np.count_nonzero(column == value)), chance))
                 continue
             # Pooled, so that the choice of events tells nothing about which side a sample is from.
             pooled = np.sort(np.concatenate([column, reference[:, at]]))
@@ -208,7 +209,8 @@ class _Tests:
             ps.append(statistics.two_sample_p(np.array(seen), samples, np.array(others), len(reference)))
         p = np.concatenate(ps)
         worst, source = int(p.argmin()), "exact" if not estimated else "from exact samples"
-        detail = f"worst of {len(p):,}: {events[worst]} in {hits[worst] / samples:.4f}, should be {shares[worst]:.4f} ({source})"
+        detail = f"worst of {len(p):,}: {events[worst]} in {hits[worst] / samples:.4f}"
+        detail += f", should be {shares[worst]:.4f} ({source})"
         return Check("frequencies", statistics.log10_of(p[worst] * len(p)), detail)
 
     def _totals(self, reference: np.ndarray) -> Check:

@@ -16,7 +16,7 @@ class Destination:
     """Use in a `with` block. What was not committed when the block ends is thrown away."""
 
     def __init__(self, path: Path | None) -> None:
-        self.name = "<stdout>" if path in (None, "-") else os.fsdecode(path)  # type: ignore[arg-type]
+        self.name = "<stdout>" if path in (None, "-") else os.fsdecode(path)
         self._temporary: str | None = None
         if path is None or path == "-":
             sys.stdout.flush()

@@ -29,7 +29,8 @@ _REFUSED = {
 
 
 def read_dimacs(source: Source) -> Cnf:
-    return _Reader(source.as_text()).read()
+    text = source.as_text().data.replace("\xa0".encode(), b" ")  # as pasted from a web page
+    return _Reader(Source(source.name, text)).read()
 
 
 def with_comments(cnf: Cnf, comments: Iterable[str]) -> Cnf:

@@ -11,8 +11,8 @@ from cnfsample.model.cnf import Cnf
 _PIECE = 1 << 18
 
 
-def annotations(cnf: Cnf) -> list[str]:
-    """The comment lines that carry meaning. Older tools know only `c ind`."""
+def meaningful_comments(cnf: Cnf) -> list[str]:
+    """Show lines and weights. Older tools know only `c ind`."""
     shown = " ".join(map(str, [*cnf.shown.tolist(), 0]))
     weighted = sorted({abs(literal) for literal in cnf.weights})
     weights = [f"c p weight {x} {count_text(cnf.weights.get(x, Fraction(1)))} 0" for v in weighted for x in (v, -v)]
@@ -21,6 +21,6 @@ def annotations(cnf: Cnf) -> list[str]:
 
 def dimacs_text(cnf: Cnf, comments: list[str]) -> Iterator[bytes]:
     cnf = cnf.without_xors()
-    yield "\n".join([f"p cnf {cnf.variables} {cnf.clause_count}", *annotations(cnf), *comments, ""]).encode()
+    yield "\n".join([f"p cnf {cnf.variables} {cnf.clause_count}", *meaningful_comments(cnf), *comments, ""]).encode()
     for start in range(0, len(cnf.literals), _PIECE):
         yield "".join([f"{x} " if x else "0\n" for x in cnf.literals[start : start + _PIECE].tolist()]).encode()

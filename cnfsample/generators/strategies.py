@@ -21,16 +21,15 @@ from cnfsample.model.bits import Bits
 from cnfsample.samplers.blocks import draw_block
 from cnfsample.samplers.sampler import Sampler
 
-GUARD_BYTES = 3  # a cap binds only once all of these are 0
-BASE = 16  # a byte is a digit that stops at 15, so the digits not yet shrunk are nearly always at their greatest
+SEED_BYTES = 8
 MOST_CAPS = 48  # more variables than this share them, to keep examples small
 SHAPES_PREPARED_AHEAD = 100
 
 
-def _cap(data: bytes) -> int | None:
-    if any(data[:GUARD_BYTES]):
-        return None
-    return sum(min(digit, BASE - 1) * BASE**place for place, digit in enumerate(reversed(data)))
+def _cap(choices: random.Random, bits: int) -> int | None:
+    """An exponent and a mantissa, each a sum of bytes: lowering any byte lowers it, so shrinking never gets stuck."""
+    exponent, mantissa = sum(choices.randbytes(6 + bits // 16)), min(255, sum(choices.randbytes(4)))
+    return None if exponent > bits else exponent and (256 + mantissa) << exponent >> 9
 
 
 class _Examples:
@@ -45,14 +44,10 @@ class _Examples:
             row = self.shrinker.capped(row, [caps[at % len(caps)] for at in range(len(self.shrinker.movable))])
         return self.sampler._task.arranged(row[None, :])
 
-    def draw(self, draw: Callable[[Any], Any], seed: bytes) -> np.ndarray:
-        from hypothesis.strategies import binary
-
+    def draw(self, choices: random.Random, seed: bytes) -> np.ndarray:
         spans = [self.shrinker.largest[column] for column in self.shrinker.movable]
-        lengths = [
-            GUARD_BYTES + (max(spans[at::MOST_CAPS]).bit_length() + 3) // 4 for at in range(len(spans))[:MOST_CAPS]
-        ]
-        return self.row(seed, [_cap(draw(binary(min_size=length, max_size=length))) for length in lengths])
+        bits = [max(spans[at::MOST_CAPS]).bit_length() for at in range(len(spans))[:MOST_CAPS]]
+        return self.row(seed, [_cap(choices, own) for own in bits])
 
 
 def strategy(source: Any, **settings: Any) -> Any:
@@ -61,17 +56,21 @@ def strategy(source: Any, **settings: Any) -> Any:
         from hypothesis import strategies as st
     except ImportError:
         raise Error("strategies need Hypothesis: install cnfsample with the extra [hypothesis]") from None
-    seeds = st.binary(min_size=8, max_size=8)
+    # Choices made through a Random are not copied over one another, as those of like strategies would be.
+    # That would spend most examples on the same sample.
+    randoms = st.randoms(use_true_random=False)
     if not isinstance(source, Generator):
         examples = _Examples(Sampler(source, seed=0, **settings))
 
         @st.composite
         def solutions(draw: Callable[[Any], Any]) -> dict[str, Any]:
-            return examples.sampler._task.layout.record(examples.draw(draw, draw(seeds))[0])
+            choices = draw(randoms)
+            return examples.sampler._task.layout.record(examples.draw(choices, choices.randbytes(SEED_BYTES))[0])
 
         return solutions()
 
-    sampler, by_shape = source.sampler(seed=0, **settings), {}  # type: ignore[var-annotated]
+    sampler = source.sampler(seed=0, **settings)
+    by_shape: dict[Any, tuple[Prepared, _Examples]] = {}
 
     def ready(shape: Any) -> tuple[Prepared, _Examples]:
         if shape not in by_shape and (prepared := sampler.prepared(shape)):
@@ -84,10 +83,11 @@ def strategy(source: Any, **settings: Any) -> Any:
 
     @st.composite
     def values(draw: Callable[[Any], Any]) -> Any:
-        shape, seed = source._shape(lambda least, most: draw(st.integers(least, most))), draw(seeds)
+        choices = draw(randoms)
+        shape, seed = source._shape(choices.randint), choices.randbytes(SEED_BYTES)
         if not sampler.prepared(shape):  # rejecting the example instead would trip a health check
             shape = sampler.possible_shape(random.Random(seed).randint)
         prepared, examples = ready(shape)
-        return prepared.values(examples.draw(draw, seed))[0]
+        return prepared.values(examples.draw(choices, seed))[0]
 
     return values()

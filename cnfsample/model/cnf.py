@@ -45,7 +45,7 @@ class Cnf:
 
     @property
     def clause_count(self) -> int:
-        return len(self.literals) - np.count_nonzero(self.literals)
+        return len(self.literals) - int(np.count_nonzero(self.literals))
 
     def clauses(self) -> Clauses:
         flat, ends = self.literals.tolist(), np.flatnonzero(self.literals == 0).tolist()

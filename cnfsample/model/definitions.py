@@ -52,8 +52,7 @@ def defined_from(known: Iterable[Var], constraints: Iterable[Expr]) -> dict[Var,
     found: dict[Var, Expr] = {}
     ready = [constraint for constraint, variables in unknown.items() if len(variables) == 1]
     for constraint in ready:
-        var = next((var for var in solved_forms(constraint) if var in unknown[constraint]), None)
-        if var is not None:
+        for var in [var for var in solved_forms(constraint) if var in unknown[constraint]][:1]:
             found[var] = constraint
             for other in waiting[var]:
                 del unknown[other][var]

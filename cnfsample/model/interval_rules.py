@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from functools import reduce
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def enclosure(node: Expr, args: list[Interval]) -> Interval | None:
         case "mul":
             square = node.args[0] is node.args[1]
             bounds = tuple(end * end for end in _size(args[0])) if square else _product(*args)
-            return widened(*bounds) if node.kind == REAL else bounds  # type: ignore[return-value]
+            return widened(bounds[0], bounds[1]) if node.kind == REAL else (bounds[0], bounds[1])
         case "truediv" | "div":
             low, high = _quotient(*args)
             return (low, high) if node.op == "truediv" else (np.trunc(low), np.trunc(high))
@@ -151,7 +152,8 @@ def demands(node: Expr, value: Interval, args: list[Interval]) -> Iterator[tuple
         case "sum":
             yield from _demands_of_sum(node, value, args)
         case "mul" if first is node.args[1]:
-            yield first, _with_size(widened(*(np.sqrt(np.maximum(end, 0)) for end in as_floats(value))), args[0])
+            least, most = (np.sqrt(np.maximum(end, 0)) for end in as_floats(value))
+            yield first, _with_size(widened(least, most), args[0])
         case "mul":
             yield first, _quotient(value, args[1])
             yield node.args[1], _quotient(value, args[0])
@@ -202,7 +204,7 @@ def _demands_of_sum(node: Expr, value: Interval, args: list[Interval]) -> Iterat
         value = widened(*value, ulps=len(terms) + 2)
 
     def others(side: int) -> list[np.ndarray]:  # without subtraction, which infinite bounds would spoil
-        before = [0, *accumulate(term[side] for term in terms)]
+        before: list[Any] = [0, *accumulate(term[side] for term in terms)]
         after = [*accumulate((term[side] for term in reversed(terms)), initial=0)][::-1]
         return [before[at] + after[at + 1] + constant for at in range(len(terms))]
 

@@ -75,12 +75,12 @@ class Field:
                     return float(value) if self.kind == REAL else int(value)
                 except ValueError:
                     pass
-        elif isinstance(value, (int, float, np.number, np.bool_)) and abs(value) < (
-            1e308 if self.kind == REAL else math.inf
-        ):
-            number = float(value) if self.kind == REAL else int(value)
-            if self.kind == REAL or number == value:
-                return number
+        elif isinstance(value, (int, float, np.number, np.bool_)):
+            plain = value.item() if isinstance(value, np.generic) else value
+            if self.kind == REAL and abs(plain) < 1e308:
+                return float(plain)
+            if self.kind != REAL and abs(plain) < math.inf and int(plain) == plain:
+                return int(plain)
         raise Error(f"{quoted(value)} is not a value of {self.name}")
 
 

@@ -18,8 +18,8 @@ from cnfsample.model.cnf import Clauses, Cnf, flat_literals
 from cnfsample.model.samples import Facts
 from cnfsample.samplers.compiled import Compiled, prepare_compiled
 from cnfsample.samplers.part import Given, Part
-from cnfsample.sat.simplify import compacted, simplify
 from cnfsample.sat.enumerate import as_rows
+from cnfsample.sat.simplify import compacted, simplify
 from cnfsample.sat.solver import Solution, Solver
 from cnfsample.sat.support import independent_support
 

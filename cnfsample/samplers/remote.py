@@ -52,7 +52,8 @@ def remote_map(
     is_dask = hasattr(executor, "nthreads")
     # Dask copies a task's result to the workers that need it, and makes it again if all copies are lost.
     handle = executor.submit(bytes, payload, key=f"cnfsample-problem-{digest}") if is_dask else None
-    window = 3 * max(cores(), sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 0))
+    workers = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 0)
+    window = 3 * (workers or cores())
     settings = {"pure": False} if is_dask else {}
     pending: deque[tuple[Any, tuple[Any, ...]]] = deque()
 
@@ -64,8 +65,9 @@ def remote_map(
         return result[0]
 
     try:
-        for job in jobs:
-            pending.append((executor.submit(_run, digest, handle, function, job, **settings), job))
+        for number, job in enumerate(jobs):
+            carried = handle if is_dask else payload if number < max(1, workers) else None
+            pending.append((executor.submit(_run, digest, carried, function, job, **settings), job))
             if len(pending) >= window:
                 yield finish()
         while pending:

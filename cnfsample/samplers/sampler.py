@@ -127,7 +127,8 @@ class Sampler:
 
     def draw(self, n: int = 1, given: Any = None, **settings: Any) -> Samples:
         """`n` more samples. Takes what `stream` takes. If time runs out, the error's `samples` has those drawn."""
-        layout, chunks = self._output.layout, []
+        layout = self._output.layout
+        chunks: list[np.ndarray] = []
 
         def collected() -> Samples:
             array = np.concatenate([np.empty((0, layout.width), layout.dtype), *chunks])

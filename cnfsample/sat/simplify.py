@@ -20,7 +20,7 @@ ROUNDS = 3
 def _marked(cnf: Cnf, literals: np.ndarray) -> np.ndarray:
     """For each variable, whether it is among the literals."""
     marks = np.zeros(cnf.variables + 1, bool)
-    marks[abs(literals)], marks[0] = True, False
+    marks[np.abs(literals)], marks[0] = True, False
     return marks
 
 
@@ -60,7 +60,7 @@ def _reduced_xor(literals: list[int], units: set[int]) -> list[int]:
 
 def _labels(variables: int, literals: np.ndarray) -> np.ndarray:
     """For each variable, the least variable of its component."""
-    names, label = abs(literals), np.arange(variables + 1)
+    names, label = np.abs(literals), np.arange(variables + 1)
     adjacent = (names[1:] > 0) & (names[:-1] > 0)
     left, right = names[:-1][adjacent], names[1:][adjacent]
     while len(left):

@@ -58,7 +58,9 @@ def compress(
     return min(attempts, key=len)
 
 
-def _in_order(table: np.ndarray, domains: list[np.ndarray], mode: str, order: tuple[int, ...], generous: bool) -> list[SmartRow]:
+def _in_order(
+    table: np.ndarray, domains: list[np.ndarray], mode: str, order: tuple[int, ...], generous: bool
+) -> list[SmartRow]:
     restored = []
     for row in synthesise(table[:, order], [domains[column] for column in order], mode, generous):
         cells = [c._replace(column=order[c.column]) if c and c.column is not None else c for c in row]

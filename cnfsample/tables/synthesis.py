@@ -99,7 +99,9 @@ def _greedy_cover(rows: np.ndarray, candidates: np.ndarray, row_count: int) -> n
     return np.array(chosen)
 
 
-def synthesise(table: np.ndarray, domains: Sequence[np.ndarray], mode: str = BINARY, generous: bool = False) -> list[SmartRow]:
+def synthesise(
+    table: np.ndarray, domains: Sequence[np.ndarray], mode: str = BINARY, generous: bool = False
+) -> list[SmartRow]:
     """Smart tuples that allow exactly the distinct rows of `table`, given each column's sorted domain.
 
     `generous` carries more suffixes from column to column, which is slower and sometimes finds fewer tuples.
@@ -139,7 +141,7 @@ def synthesise(table: np.ndarray, domains: Sequence[np.ndarray], mode: str = BIN
             family, (old, rank) = families[name // stride], divmod(name % stride, len(domain))
             constant = 0 if family.ranks is None else int(domain[rank])
             longer.append((family.relation and Cell(family.relation, constant, family.other), *known[old]))
-        known = longer  # type: ignore[assignment]
+        known = longer
     return [_simplified(row, domains) for row in known]
 
 
@@ -169,8 +171,9 @@ def _promising(covered: list[np.ndarray], names: list[np.ndarray], row_count: in
 
 
 def _frugal(covered: list[np.ndarray], names: list[np.ndarray], row_count: int) -> np.ndarray:
-    """Count again after each choice, while choices are large. Suffixes then overlap little, and the work stays linear."""
-    left, chosen = np.ones(row_count, bool), []
+    """Count again after each large choice. Suffixes then overlap little, and the work stays linear."""
+    left = np.ones(row_count, bool)
+    chosen: list[int] = []
     while left.any():
         tops = [(int(size.max()), -int(name[size == size.max()].min())) for name in names if len(size := _sizes(name))]
         gain, name = max(tops)

@@ -32,11 +32,6 @@ _FUNCTIONS: dict[str, Builtin] = {  # the result is a last argument
     **{f"{kind}_max": ("ee", ops.maximum) for kind in ("int", "float")},
     **dict.fromkeys(("int_pow", "int_pow_fixed", "float_pow"), ("ee", ops.power)),
     **dict.fromkeys(("bool2int", "int2float"), ("e", as_expr)),
-    **{
-        f"array_{var}{kind}_element": ("eE", lambda index, items: ops.element(items, index - 1))
-        for var in ("", "var_")
-        for kind in ("int", "bool", "float")
-    },
     "int_minus": ("ee", ops.subtract),
     "int_negate": ("e", operator.neg),
     "int_div": ("ee", ops.divide),
@@ -81,6 +76,11 @@ def _lex(a: list[Expr], b: list[Expr], relation: str) -> Expr:
     return lex([a[:shared], b[:shared]], relation if len(a) == len(b) else "<=" if len(a) < len(b) else "<")
 
 
+def _element(index: Expr, items: list[Expr], result: Expr) -> Expr:
+    # Outside its list a Boolean element is merely false, which a false result would match.
+    return index.isin(range(1, len(items) + 1)) & (ops.element(items, index - 1) == result)
+
+
 def _linear(relation: Any) -> Builtin:
     return "EEe", lambda weights, items, bound: relation(dot(weights, items), bound)
 
@@ -95,6 +95,7 @@ BUILTINS: dict[str, Builtin] = {
     **{f"{k}_lin_{name}": _linear(relation) for k in ("int", "bool", "float") for name, relation in _RELATIONS.items()},
     **{f"array_{k}_maximum": ("eE", lambda m, items: ops.maximum(items) == m) for k in ("int", "float")},
     **{f"array_{k}_minimum": ("eE", lambda m, items: ops.minimum(items) == m) for k in ("int", "float")},
+    **{f"array_{var}{k}_element": ("eEe", _element) for var in ("", "var_") for k in ("int", "bool", "float")},
     "int_ge": ("ee", operator.ge),
     "int_gt": ("ee", operator.gt),
     "bool_le": ("ee", lambda a, b: ~a | b),

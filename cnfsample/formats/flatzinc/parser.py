@@ -145,14 +145,18 @@ class _Parser:
         if self.skip("set"):
             self.expect("of")
             item.kind = "set"
+        kind = "int"
         if self.token in ("int", "bool", "float"):
-            item.kind = self.take() if item.kind != "set" else self.expect("int") or "set"
+            kind = self.take()
         else:
             word, item.domain = self.token, self.value()
             if not isinstance(item.domain, (Domain, Span)):
                 raise Error(f"expected a type or an item, not {quoted(word)}")
             if isinstance(item.domain, Span) and any(type(end) is float and abs(end) < math.inf for end in item.domain):
-                item.kind = "float" if item.kind != "set" else self.expect("int") or "set"
+                kind = "float"
+        if item.kind == "set" and kind != "int":
+            raise Error("only sets of integers are supported")
+        item.kind = "set" if item.kind == "set" else kind
         self.expect(":")
         if not re.fullmatch(r"[A-Za-z_]\w*|'.+'", self.token):
             raise Error(f"expected a name, not {quoted(self.token)}")

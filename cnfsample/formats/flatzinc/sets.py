@@ -41,7 +41,7 @@ def comes_before(a: Set, b: Set, or_equal: bool) -> Expr:
     result, a_goes_on, b_goes_on = TRUE if or_equal else FALSE, FALSE, FALSE
     for in_a, in_b in reversed(aligned(a, b)):
         result = ((in_a == in_b) & result) | (in_a & ~in_b & b_goes_on) | (in_b & ~in_a & ~a_goes_on)
-        a_goes_on, b_goes_on = a_goes_on | in_a, b_goes_on | in_b  # type: ignore[assignment]
+        a_goes_on, b_goes_on = a_goes_on | in_a, b_goes_on | in_b
     return result
 
 

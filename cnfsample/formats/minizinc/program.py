@@ -15,6 +15,12 @@ from cnfsample.formats.destination import write_whole
 from cnfsample.formats.source import decoded
 
 
+def _command() -> list[str]:
+    # minizinc follows symbolic links, and would lead this interpreter out of its virtual environment.
+    script = os.path.join(os.path.dirname(sys.executable), "cnfsample")
+    return [script] if os.access(script, os.X_OK) else ["/usr/bin/env", sys.executable, "-m", "cnfsample"]
+
+
 def solver_configuration() -> bytes:
     """The text of `cnfsample.msc` for this installation."""
     configuration = {
@@ -23,7 +29,7 @@ def solver_configuration() -> bytes:
         "description": "Uniform random solutions",
         "version": __version__,
         "mznlib": os.path.join(os.path.dirname(os.path.abspath(__file__)), "library"),
-        "executable": [sys.executable, "-m", "cnfsample", "minizinc", "solve"],
+        "executable": [*_command(), "minizinc", "solve"],
         "tags": ["sampler", "int", "set", "float"],
         "stdFlags": ["-a", "-n", "-n-o", "-p", "-r", "-t"],
         "supportsMzn": False,
@@ -60,6 +66,6 @@ def run_minizinc(name: str, arguments: list[str], renamed: dict[str, str], text:
         message = message.replace(path, known_as)
     places = re.findall(r"^\s*(\S.*?):(\d+)(?:\.[\d.-]+)?:?\s*$", message, re.MULTILINE)
     own = [place for place in places if place[0] in renamed.values()] or places
-    causes = re.findall(r"^(?:MiniZinc: )?\s*(?:Error: |(?=.*error))(.*)", message, re.MULTILINE)
+    causes = re.findall(r"^\s*(?:Error: |MiniZinc: (?=.*error))(.*)", message, re.MULTILINE)
     cause = " ".join((causes[0] if causes else message or f"minizinc ended with status {result.returncode}").split())
     raise Error(f"{':'.join(own[0]) if own else name}: {cause[:400]}")

@@ -46,6 +46,8 @@ def read_minizinc(source: Source, data: Sequence[Path], define: list[str]) -> Mo
         except Error as error:  # a line of the FlatZinc would mean nothing to the user
             raise type(error)(re.sub(r"^(:\d+)?", lambda _: source.name, str(error))) from None
 
+        _declare_missing_enums(output)
+
         def printed(probes: list[dict[str, int]]) -> list[dict[str, Any]]:
             text = "".join(_as_solution(model, probe) for probe in probes)
             answer = run_minizinc(source.name, ["--ozn-file", output, "--non-unique"], copies, text)
@@ -57,6 +59,15 @@ def read_minizinc(source: Source, data: Sequence[Path], define: list[str]) -> Mo
             except (ValueError, IndexError, KeyError, TypeError):
                 raise source.error(None, "its variables are of a type that is not supported") from None
         return model
+
+
+def _declare_missing_enums(path: str) -> None:
+    """MiniZinc 2.6 leaves an enum out of the output model when all its variables are fixed, and then misses it."""
+    with open(path, "r+", encoding="utf-8") as file:
+        text = file.read()
+        named = re.findall(r"_toString_([A-Za-z]\w*)\(", text)
+        missing = set(named) - set(re.findall(r"(?m)^(?:set of int ?:|enum) (\w+)", text))
+        file.writelines(f"set of int: {name} = 1..{2**31 - 1};\n" for name in sorted(missing))
 
 
 def _values(item: Field, variables: list[Any]) -> Domain:

@@ -28,4 +28,5 @@ class SampleWriter(TextWriter):
 
     def sample_text(self, cells: list[list[str]]) -> str:
         values = " ".join(cell for own in cells for cell in own)
-        return f'<instantiation type="solution"> <list> {self._names} </list> <values> {values} </values> </instantiation>\n'
+        content = f"<list> {self._names} </list> <values> {values} </values>"
+        return f'<instantiation type="solution"> {content} </instantiation>\n'

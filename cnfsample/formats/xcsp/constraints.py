@@ -214,7 +214,9 @@ def _element(element: Element, names: Variables) -> Expr:
     if not index:
         return ops.any_of(map(holds, items))
     place, rank = names.expression(index.text) - _start(element.find("list")), index.attributes.get("rank", "any")
-    return holds(ops.element(items, place)) if rank == "any" else _position(list(map(holds, items)), place, rank)
+    if rank == "any":
+        return place.isin(range(len(items))) & holds(ops.element(items, place))
+    return _position(list(map(holds, items)), place, rank)
 
 
 @_reads("channel", "list value", child_attributes="startIndex")

@@ -15,7 +15,7 @@ from cnfsample.formats.xcsp.variables import Variables
 from cnfsample.model import operators as ops
 from cnfsample.model.constraints.comparison import same_length
 from cnfsample.model.constraints.counting import n_values
-from cnfsample.model.expr import Expr
+from cnfsample.model.expr import Expr, as_expr
 from cnfsample.model.model import Model
 
 _PARAMETER = re.compile(r"%([0-9]{1,9}|\.\.\.)")
@@ -134,7 +134,7 @@ def _objective(objectives: Element, names: Variables) -> None:
         items = [weight * item for weight, item in zip(names.items(coeffs), items)]
     combine = {
         "sum": ops.total,
-        "product": lambda factors: reduce(ops.multiply, factors, 1),
+        "product": lambda factors: reduce(ops.multiply, factors, as_expr(1)),
         "minimum": ops.minimum,
         "maximum": ops.maximum,
         "nValues": n_values,
@@ -142,7 +142,7 @@ def _objective(objectives: Element, names: Variables) -> None:
     }
     if kind not in combine:
         raise Error(f"objectives of type {quoted(kind)} are not supported")
-    return getattr(names.model, goal.tag)(combine[kind](items))  # type: ignore[operator]
+    return getattr(names.model, goal.tag)(combine[kind](items))
 
 
 def _as_digits(items: list[Expr]) -> Expr:

@@ -124,7 +124,7 @@ class Variables:
             elif (cells := self.cells(word)) is not None:
                 if cells.ndim or cells[()] is None:
                     raise Error(f"{word} is not one defined variable")
-                self._cells[word] = cells[()]
+                self._cells[word] = cells.item()
             elif word in self.symbols or word in ("true", "false"):
                 self._cells[word] = Const(self.symbols.get(word, word == "true"))
             else:
@@ -192,7 +192,8 @@ class Variables:
 
 
 def _select(array: np.ndarray, first: int, word: str) -> np.ndarray:
-    indices, key = re.findall(r"\[([^\]]*)\]", word), []  # type: ignore[var-annotated]
+    indices = re.findall(r"\[([^\]]*)\]", word)
+    key: list[Any] = []
     if len(indices) != array.ndim:
         raise Error(f"{quoted(word)} needs {array.ndim} indices")
     for index, length in zip(indices, array.shape):

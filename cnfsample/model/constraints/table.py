@@ -44,7 +44,7 @@ class Table(Global):
 
     def evaluate(self, columns: list[np.ndarray]) -> np.ndarray:
         tried = np.stack(columns, axis=1)
-        fits = ((tried >= -(2**63)) & (tried < 2**63)).all(axis=1)
+        fits = np.all((tried >= -(2**63)) & (tried < 2**63), axis=1)
         codes = row_codes(np.concatenate([self.data, np.where(fits[:, None], tried, 0).astype(np.int64)]))
         return fits & np.isin(codes[len(self.data) :], codes[: len(self.data)])
 
@@ -115,7 +115,7 @@ def _cell(entry: Any, args: list[Expr]) -> Cell | None:
         return Cell("in", Domain.of(entry))
     if not isinstance(entry, tuple):
         return Cell("==", integer(entry))
-    relation, operand = entry if len(entry) == 2 else (None, None)
+    relation, operand = entry if len(entry) == 2 else (None, ())
     if relation in ("in", "not in"):
         return Cell(relation, Domain.of(operand))
     if relation not in COMPARISONS:

@@ -85,7 +85,9 @@ class Cover:
 
     @cached_property
     def open_constraints(self) -> list[Expr]:
-        return [c for c, everywhere in zip(self.propagator.constraints, self.entailed.all(axis=1)) if not everywhere]
+        return [
+            c for c, everywhere in zip(self.propagator.constraints, np.all(self.entailed, axis=1)) if not everywhere
+        ]
 
     @cached_property
     def integer_volumes(self) -> np.ndarray:
@@ -139,7 +141,7 @@ class Cover:
         scopes = self.scopes(self.propagator.constraints)
         still_open = np.flatnonzero(~old.entailed.all(axis=1))
         urgency = np.full((len(variables), len(old)), -math.inf)
-        for number, balance in zip(still_open, bridge_balance([scopes[number] for number in still_open])):
+        for number, balance in zip(still_open.tolist(), bridge_balance([scopes[number] for number in still_open])):
             bonus = np.where(old.entailed[number], -math.inf, balance * math.log(2))
             urgency[scopes[number]] = np.maximum(urgency[scopes[number]], bonus)
         for row, (var, (low, high)) in zip(urgency, old.boxes.items()):

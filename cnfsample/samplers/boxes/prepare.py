@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def _weighing(csp: Csp, outputs: list[Expr]) -> tuple[Weighing, list[Expr]]:
     weighing, never = [], []
     for var, output in zip(csp.shown, outputs):
         if weights := csp.weights.get(var):
-            top = max(*weights.values(), int(len(weights) < var.domain.size)) or 1
+            top = max(*weights.values(), Fraction(len(weights) < var.domain.size)) or Fraction(1)
             weighing.append((output, {value: float(w / top) for value, w in weights.items()}, float(1 / top)))
             never += [output != value for value, weight in weights.items() if not weight]
     return weighing, never

@@ -69,7 +69,7 @@ def without_hidden(csp: Csp) -> list[Expr]:
 def reduced(csp: Csp) -> tuple[list[Expr], list[Expr]]:
     """Constraints over the variables that are left to draw, and each shown variable in terms of those."""
     constraints = without_hidden(csp)
-    outputs = [Const(float(var.lo)) if var.kind == REAL and var.lo == var.hi else var for var in csp.shown]
+    outputs: list[Expr] = [Const(float(var.lo)) if var.kind == REAL and var.lo == var.hi else var for var in csp.shown]
     while step := next(((c, p) for c in constraints if c.op == "eq" for p in _pivots(c)), None):
         equality, (var, value, besides) = step
         rest = substituted([c for c in constraints if c is not equality] + outputs, {var: value})

@@ -18,6 +18,7 @@ from cnfsample.errors import LimitError
 from cnfsample.model.evaluate import evaluate
 from cnfsample.model.expr import REAL, Expr, Var
 from cnfsample.samplers.boxes.cover import Cover, Points
+from cnfsample.samplers.boxes.flatness import is_flat
 from cnfsample.samplers.boxes.grid import Grid, finest_grid
 from cnfsample.samplers.boxes.reduction import Unsuited
 
@@ -26,6 +27,7 @@ LAST_STAGE = 64
 MOST_BOUNDS = 2_000_000  # boxes times variables: 32 MB
 GOOD_ACCEPTANCE, USABLE_ACCEPTANCE = 0.4, 1e-3
 COVER_COST, GRID_COST = 1.6, 3.0
+SUSPICIOUS_WORK = 20_000  # boxes split without a solution in sight
 BOX_COST = 60  # of narrowing a box, in candidates
 LEAST_PILOT, LARGEST_BATCH, MOST_FAILURES = 1024, 16_384, 20_000_000
 THIN = 2.0**-42  # of a bound's size: a box this narrow is rounding error around a point
@@ -61,10 +63,15 @@ class Region:
         self.variables = list(root.boxes)
         self._room = MOST_BOUNDS // len(self.variables) if patient else 4096
         rng = np.random.default_rng([seed, 0])
-        stage, work = self._measured(root, None, [], rng), 0.0
+        stage, work, may_be_flat = self._measured(root, None, [], rng), 0.0, True
         while stage.best.acceptance < USABLE_ACCEPTANCE and self._refinable(stage):
             stage = self._refined(stage, 20_000 + 300 * len(stage.cover), rng)
             work += len(stage.rejected) + 50
+            if may_be_flat and work > SUSPICIOUS_WORK and not stage.best.acceptance and (may_be_flat := is_flat(root)):
+                names = ", ".join(var.name for var in self.variables[:4])
+                raise Unsuited(
+                    f"the inequalities on {names} leave zero volume, or no solution; state equalities with =="
+                )
             if work > 8 * self._room:
                 break
         if stage.best.acceptance < USABLE_ACCEPTANCE and not patient:

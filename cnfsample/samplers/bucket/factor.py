@@ -32,7 +32,7 @@ class Factor:
         if self.rows is not None:
             return self.rows, self.counts
         places = np.flatnonzero(self.counts)
-        rows = np.empty((len(places), len(self.scope)), rank_type(self.counts.shape), order="F")
+        rows: np.ndarray = np.empty((len(places), len(self.scope)), rank_type(self.counts.shape), order="F")
         counts = self.counts.reshape(-1)[places]
         for axis in reversed(range(len(self.scope))):
             places, rows[:, axis] = np.divmod(places, self.counts.shape[axis])

@@ -13,7 +13,7 @@ def rank_marginals(buckets: list[Bucket], sizes: list[int]) -> dict[int, np.ndar
     joints: dict[int, np.ndarray] = {}  # the chance of each entry of a variable's table
     for bucket in buckets:
         (table,) = bucket.tables
-        reach = np.ones(1)
+        reach: np.ndarray = np.ones(1)
         if table.parents:  # the parent drawn last has all the others among its own parents
             last = max(table.parents, key=place.__getitem__)
             (above,), entries = buckets[place[last]].tables, np.flatnonzero(joints[last])

@@ -100,7 +100,7 @@ class _Builder:
 
     def _add_rows(self, variables: list[Var], rows: np.ndarray) -> None:
         numbers = [self.number(var) for var in variables]
-        ranks = np.empty(rows.shape, rank_type([var.domain.size for var in variables]))
+        ranks: np.ndarray = np.empty(rows.shape, rank_type([var.domain.size for var in variables]))
         for column, number in enumerate(numbers):
             ranks[:, column] = np.searchsorted(self.network.values[number], rows[:, column])
         first = [numbers.index(number) for number in numbers]  # a variable may stand in two columns

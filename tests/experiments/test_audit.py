@@ -1,0 +1,91 @@
+import json
+import math
+
+import numpy as np
+import pycmsgen
+import pytest
+from support import ISOLATED, ROOT, dimacs, queens, run
+
+import cnfsample as cs
+from cnfsample.experiments import statistics
+
+HUGE = [[v, v + 1, -v - 2] for v in range(1, 79)] + [[-v, v + 5] for v in range(1, 70, 4)]
+
+
+def triangle():
+    model = cs.Model()
+    model.add(sum(model.reals("v", 2, 0, 1)) <= 1)
+    return model
+
+
+def weighted():
+    model = queens(6)
+    model.weight(model["q"][0], {2: 5})
+    return model
+
+
+@pytest.mark.parametrize(("problem", "n"), [(ISOLATED, 700), (HUGE, 200), (triangle(), 200), (weighted(), 200)])
+def test_false_alarms_are_no_more_frequent_than_alpha(problem, n):
+    exact, reference = cs.Sampler(problem, seed=1), cs.Sampler(problem, seed=2)
+    verdicts = [cs.audit(reference, exact.draw(n), alpha=0.1).verdict for _ in range(60)]
+    assert set(verdicts) <= {"consistent", "biased"}
+    assert verdicts.count("biased") <= 12  # at a rate of 0.1, more has odds of 0.006
+
+
+@pytest.mark.parametrize("problem", [ISOLATED, HUGE])
+def test_random_search_and_cmsgen_are_caught(problem):
+    assert cs.audit(problem, cs.sample(problem, 700, "random", seed=1)).verdict == "biased"
+    solver = pycmsgen.Solver(seed=1)
+    solver.add_clauses(problem)
+    assert cs.audit(problem, [solver.solve()[1][1:] for _ in range(3000)]).verdict == "biased"
+
+
+def test_faults_that_marginals_do_not_show():
+    free = [[v, -v] for v in range(1, 41)]
+    rows = cs.sample(free, 1000, seed=1).array
+    repeated = cs.audit(free, np.vstack([rows, rows[:5]]))
+    assert repeated.reason.endswith(": repeats failed")
+    assert "true variables" in cs.audit(free, np.hstack([rows[:, :30], rows[:, :1].repeat(10, axis=1)])).reason
+
+
+def test_wrong_laws_on_reals_and_weights_are_caught():
+    x, share = np.random.default_rng(1).random((2, 500))
+    assert cs.audit(triangle(), np.column_stack([x, share * (1 - x)])).verdict == "biased"
+    assert cs.audit(weighted(), cs.sample(queens(6), 500, seed=1)).verdict == "biased"
+
+
+def test_distances_are_those_of_the_definition():
+    result = cs.audit([[1, 2]], [[1, 1]] * 50 + [[1, 0]] * 25 + [[0, 1]] * 25)
+    assert result.total_variation == pytest.approx(1 / 6)
+    assert result.kl == pytest.approx(0.5 * math.log(1.5) + 0.5 * math.log(0.75))
+    assert result.checks[0].log10_p == pytest.approx(-12.5 / 2 / math.log(10))
+
+
+def test_p_values_do_not_underflow():
+    assert statistics.log10_chi2_tail(1e6, 2) == pytest.approx(-5e5 / math.log(10))
+
+
+@pytest.mark.parametrize(
+    ("samples", "status", "verdict"),
+    [
+        ("1 2 0\n1 -2 0\n-1 2 0\n" * 40, 0, "consistent"),
+        ("v1 2 0:40\nv1 -2 0:45\nv-1 2 0:35\n", 0, "consistent"),
+        ("#START_SAMPLES\n80,1*\n40,01\n#END_SAMPLES\n", 0, "consistent"),
+        ("1 2 0\n" * 120, 3, "biased"),
+        ("1 2 0\n-1 -2 0\n", 4, "invalid: 1 of 2 samples are not solutions; the first is number 2"),
+        ("1 2 0\n", 5, "too few to tell"),
+        ("", 5, "too few to tell"),
+    ],
+    ids=["CMSGen", "UniGen", "SPUR", "biased", "invalid", "few", "none"],
+)
+def test_verdicts_and_statuses(tmp_path, samples, status, verdict):
+    (tmp_path / "f.cnf").write_text(dimacs([[1, 2]], 2))
+    assert verdict in run("audit", tmp_path / "f.cnf", "-", stdin=samples, status=status).stdout
+
+
+@pytest.mark.parametrize("suffix", ["jsonl", "csv", "npy"])
+def test_our_own_formats(tmp_path, suffix):
+    roster, samples = ROOT / "examples" / "roster.xml", tmp_path / f"s.{suffix}"
+    run("sample", roster, "-n", 400, "--seed", 1, "-o", samples)
+    run("audit", roster, samples, "--report", tmp_path / "r.json")
+    assert json.loads((tmp_path / "r.json").read_text()).items() >= {"samples": 400, "verdict": "consistent"}.items()

@@ -1,0 +1,56 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from support import ISOLATED, cnf_solutions, rows_of
+
+import cnfsample as cs
+from cnfsample.samplers.hashing import bias_bound, calibration
+
+# A cube of 32 solutions, and nine lone ones around it.
+CLUSTERED = [[-1, -v] for v in range(2, 11)] + [[-a, -b] for a in range(2, 11) for b in range(a + 1, 11)]
+CLUSTERED += [list(range(1, 11))] + [[1, -v] for v in range(11, 16)]
+
+
+def distance_from_uniform(samples, solutions, cluster):
+    """By symmetry only the cluster's share can be wrong, so this needs few samples."""
+    seen = Counter(rows_of(samples))
+    assert seen.keys() <= solutions
+    share = sum(count for solution, count in seen.items() if cluster(solution)) / seen.total()
+    return abs(share - np.mean([cluster(solution) for solution in solutions]))
+
+
+@pytest.mark.parametrize(("clauses", "variables"), [(CLUSTERED, 15), (ISOLATED, 8)])
+@pytest.mark.parametrize("settings", [{}, {"kappa": 4, "depth": 4}, {"kappa": 16, "depth": 5, "arity": 4}])
+def test_the_true_distance_is_under_the_bound(clauses, variables, settings):
+    samples = cs.sample(clauses, 1000, "hybrid", seed=1, table_share=1, **settings)
+    distance = distance_from_uniform(samples, cnf_solutions(clauses, variables), lambda solution: solution[0])
+    assert samples.guarantee == "bounded"
+    assert distance < samples.bias_bound
+    assert settings or samples.bias_bound <= 0.05
+
+
+def test_small_cells_are_truly_biased_and_the_bound_says_so():
+    sampler = cs.Sampler(CLUSTERED, "hybrid", seed=1, table_share=1, kappa=4, depth=3, arity=2)
+    distance = distance_from_uniform(sampler.draw(1000), cnf_solutions(CLUSTERED, 15), lambda solution: solution[0])
+    assert 0.1 < distance < sampler.bias_bound
+    assert "above --max-bias" in sampler.report()["notes"][0]
+
+
+def test_solutions_too_many_to_list_still_get_a_bound():
+    report = cs.Sampler([[v, v + 1] for v in range(1, 26)], "hybrid", seed=1, max_bias=0.2).report()
+    assert report["guarantee"] == "bounded"
+    assert 0 < report["bias_bound"] <= 0.2
+
+
+def test_without_reference_samples_no_bound_is_claimed(monkeypatch):
+    monkeypatch.setattr(calibration.bounds, "EFFORT_PER_REFERENCE", 1)
+    samples = cs.sample([[v, v + 1] for v in range(1, 26)], 3, "hybrid", seed=1, table_share=1)
+    assert (samples.guarantee, samples.bias_bound) == ("heuristic", None)
+
+
+@pytest.mark.parametrize(("hits", "trials"), [(0, 100), (3, 260), (50, 60)])
+def test_the_binomial_bound_is_scipys(hits, trials):
+    from scipy.stats import beta
+
+    assert bias_bound.binomial_upper_bound(hits, trials, 0.01) == pytest.approx(beta.ppf(0.99, hits + 1, trials - hits))

@@ -1,0 +1,64 @@
+import hashlib
+
+import pytest
+from support import ALPHA, ROOT, brute_force, p_value, queens, queens_solutions, records, rows_of, run, skip_without_d4
+
+import cnfsample as cs
+from cnfsample.samplers.saved import SAVED_METHODS
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+@pytest.mark.parametrize("method", SAVED_METHODS)
+def test_a_saved_sampler_draws_what_the_original_draws(tmp_path, method):
+    skip_without_d4(method)
+    sampler = cs.Sampler(queens(8), method, seed=1)
+    sampler.save(tmp_path / "saved")
+    restored = cs.Sampler(tmp_path / "saved", seed=1)
+    assert list(restored.draw(20)) == list(sampler.draw(20))
+    assert restored.guarantee == sampler.guarantee
+    assert set(rows_of(restored.draw(60, {"q[0]": 1}))) == {s for s in queens_solutions(8) if s[0] == 1}
+    assert cs.count(tmp_path / "saved") == 92
+
+
+@pytest.mark.parametrize("method", SAVED_METHODS)
+def test_version_1_files_still_open(method):
+    """They are never written again: users' files look like these."""
+    solutions = brute_force([range(1, 6)] * 4, lambda a, b, c, d: a + b != c and b < d and c != d)
+    path = FIXTURES / f"version-1-{method}.sampler"
+    assert cs.count(path) == len(solutions)
+    assert cs.count(path, assume={"x[0]": 1}) == sum(solution[0] == 1 for solution in solutions)
+    assert p_value(cs.sample(path, 5 * len(solutions), seed=1), solutions) > ALPHA
+
+
+def test_version_1_formula_with_names_weights_and_a_free_variable():
+    path = FIXTURES / "version-1-formula.sampler"
+    assert cs.count(path) == 2 * (3 * 1597 + 987)  # Fibonacci numbers: no two neighbours among 16 are false
+    assert cs.sample(path, given={"first": False})[0]["2"]
+
+
+def test_the_commands_accept_it(tmp_path):
+    saved, samples = tmp_path / "roster.sampler", tmp_path / "s.jsonl"
+    run("compile", ROOT / "examples" / "roster.xml", "-o", saved)
+    assert run("count", saved).stdout == "64\n"
+    run("sample", saved, "-n", 500, "--seed", 1, "-o", samples)
+    assert "consistent" in run("audit", saved, samples).stdout
+    assert records(run("sample", saved, "--assume", "on_call[0]=cy").stdout)[0]["on_call"][0] == "cy"
+    assert "was settled" in run("sample", saved, "--method", "table", status=2).stderr
+
+
+def test_damage_is_detected(tmp_path):
+    data = (FIXTURES / "version-1-compile.sampler").read_bytes()
+    flipped = [data[:at] + bytes([data[at] ^ 4]) + data[at + 1 :] for at in range(10, len(data), len(data) // 20)]
+    for damaged in [*flipped, data[:-1], data[:20], data + b"\n", data.replace(b"\r\n", b"\n")]:
+        (tmp_path / "s").write_bytes(damaged)
+        with pytest.raises(cs.Error, match="damaged or cut off"):
+            cs.load(tmp_path / "s")
+
+
+def test_a_later_version_is_refused(tmp_path):
+    data = bytearray((FIXTURES / "version-1-compile.sampler").read_bytes()[:-32])
+    data[14] = 2
+    (tmp_path / "s").write_bytes(data + hashlib.sha256(data).digest())
+    with pytest.raises(cs.Error, match="format version 2; upgrade"):
+        cs.load(tmp_path / "s")
