@@ -24,7 +24,6 @@ ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYT
 class Run(NamedTuple):
     seconds: float
     outcome: str  # "" if it succeeded, else "timeout" or "failed"
-    megabytes: float  # the peak memory of its largest process
     summary: str  # its last line on stderr
 
     def __str__(self) -> str:
@@ -44,11 +43,11 @@ def _once(command: Sequence[object], limit: float) -> Run:
     timer.start()
     assert process.stderr
     lines = process.stderr.read().decode(errors="replace").splitlines()
-    _, process.returncode, usage = os.wait4(process.pid, 0)
+    process.wait()
     seconds = time.perf_counter() - start
     timer.cancel()
     outcome = "timeout" if seconds >= limit else "failed" if process.returncode else ""
-    return Run(min(seconds, limit), outcome, usage.ru_maxrss / 1024, lines[-1] if lines else "")
+    return Run(min(seconds, limit), outcome, lines[-1] if lines else "")
 
 
 def timed(command: Sequence[object], limit: float, repeats: int = 3) -> Run:
@@ -57,6 +56,16 @@ def timed(command: Sequence[object], limit: float, repeats: int = 3) -> Run:
     while len(runs) < repeats and runs[0].seconds < 1:
         runs.append(_once(command, limit))
     return sorted(runs)[len(runs) // 2]
+
+
+def with_memory(command: Sequence[object], limit: float) -> tuple[Run, int]:
+    """And the peak MB of its largest process. It starts from a small one, as a child inherits its parent's peak."""
+    starter = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024, file=sys.stderr)"
+    )
+    run = _once([sys.executable, "-S", "-c", starter, *command], limit)
+    return run, 0 if run.outcome else int(run.summary)
 
 
 def ratio(theirs: Run, ours: Run) -> float:

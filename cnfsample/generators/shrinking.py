@@ -18,7 +18,7 @@ from cnfsample.samplers.task import Task
 from cnfsample.samplers.validity import Validator
 
 REAL_STEPS = 2**20  # across a real's range
-MOST_PASSES, LADDER = 8, 24
+MOST_PASSES, LADDER = 8, 64
 
 
 class Shrinker:
@@ -26,6 +26,7 @@ class Shrinker:
 
     def __init__(self, task: Task) -> None:
         self._valid, problem = Validator(task).valid, task.problem
+        self._dtype = task.layout.dtype if task.layout.dtype.kind in "if" else object
         self._complete: Callable[[np.ndarray], np.ndarray] = lambda rows: rows
         if isinstance(problem, Cnf):
             domains = (
@@ -51,7 +52,9 @@ class Shrinker:
             columns = evaluate(outputs, columns_of(csp.shown, rows), len(rows))
             return np.array([(column + 0).tolist() for column in columns], object).T
 
-        self._complete, free = complete, set(scope(*outputs))
+        free = set(scope(*outputs))
+        if len(free) < len(csp.shown):
+            self._complete = complete
         return [column for column, var in enumerate(csp.shown) if var in free]
 
     def capped(self, row: np.ndarray, caps: Sequence[int | None]) -> np.ndarray:
@@ -73,11 +76,11 @@ class Shrinker:
             rungs = sorted(
                 {*range(cap, min(size, cap + LADDER)), *(cap + (size - cap) * k // LADDER for k in range(LADDER))}
             )
-            rows = np.tile(row, (len(rungs), 1))
+            rows = np.tile(row.astype(self._dtype), (len(rungs), 1))
             rows[:, column] = [target + sign * rung * unit for rung in rungs]
             rows = self._complete(rows)
             valid = np.flatnonzero(self._valid(rows))
             if len(valid):
-                row, size = rows[valid[0]], rungs[valid[0]]
+                row, size = rows[valid[0]].astype(object), rungs[valid[0]]
             cap = (rungs[valid[0] - 1] if valid[0] else size) + 1 if len(valid) else rungs[-1] + 1
         return row

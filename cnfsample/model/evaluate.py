@@ -10,6 +10,7 @@ import numpy as np
 from cnfsample.model.expr import BOOL, INT, REAL, Expr, Global, Var, walk
 
 Columns = list[np.ndarray]
+CELLS_AT_ONCE = 20_000  # rows times constraints: few rows share the cost of a call, many stay in the cache
 
 
 def magnitude(expr: Expr) -> int | float:
@@ -112,6 +113,8 @@ def _cast(column: np.ndarray, dtype: type) -> np.ndarray:
 def satisfied(constraints: Iterable[Expr], values: Mapping[Var, np.ndarray], rows: int) -> np.ndarray:
     """Which rows satisfy every constraint."""
     result = np.ones(rows, bool)
-    for constraint in constraints:
-        result &= evaluate([constraint], values, rows)[0]
+    listed, step = list(constraints), max(1, CELLS_AT_ONCE // (rows + 1))
+    for start in range(0, len(listed), step):
+        for column in evaluate(listed[start : start + step], values, rows):
+            result &= column
     return result

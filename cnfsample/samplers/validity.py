@@ -45,13 +45,14 @@ class Validator:
 
     def _constraints_hold(self, csp: Csp, rows: np.ndarray) -> np.ndarray:
         values, holds = columns_of(csp.shown, rows), np.ones(len(rows), bool)
+        plain = []
         for constraint in self._over_shown:
             if constraint.op == "eq" and (gap := constraint.args[0]).kind == REAL and gap.op == "sum":
                 value, *terms = evaluate([gap, *gap.args], values, len(rows))
                 holds &= abs(value) <= TOLERANCE * sum(abs(w * term) for w, term in zip(gap.data[0], terms))
             else:
-                holds &= satisfied([constraint], values, len(rows))
-        return holds
+                plain.append(constraint)
+        return holds & satisfied(plain, values, len(rows))
 
     @cached_property
     def _over_shown(self) -> list[Any]:

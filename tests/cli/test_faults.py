@@ -149,12 +149,15 @@ def test_a_full_disk_is_an_error_that_spares_the_old_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
 
 
-def test_memory_is_flat_in_the_number_of_samples(start):
+def test_memory_is_flat_in_the_number_of_samples():
+    # From a small process, since a child inherits its parent's peak.
+    starter = "import os, subprocess, sys; print(os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)[2].ru_maxrss)"
+
     def peak(samples):
-        process = start(CHAIN, "-n", samples, "--format", "npy", "-o", os.devnull)
-        _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0
-        return usage.ru_maxrss
+        command = [sys.executable, "-c", starter, *COMMAND, "sample", "-", "-n", str(samples), "--format", "npy"]
+        result = subprocess.run([*command, "-o", os.devnull], input=CHAIN, text=True, capture_output=True)
+        assert f"{samples:,} samples" in result.stderr
+        return int(result.stdout)
 
     assert peak(10**7) < 1.25 * peak(10**5)
 

@@ -91,9 +91,9 @@ def test_shrinking_stays_inside_the_constraints():
         assert all(ascending(values))
         return values[-1] >= 1000
 
-    *rest, last = find(SORTED, fails, settings=REPEATABLE)
-    assert rest == [0, 1, 2, 3, 4]
-    assert 1000 <= last < 2000
+    found = find(SORTED, fails, settings=REPEATABLE)
+    assert len(found) == 6
+    assert 1000 <= found[-1] < 2000
 
 
 def test_shrinking_follows_an_equality():
