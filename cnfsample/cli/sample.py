@@ -54,7 +54,7 @@ def command(
         try:
             problem = common.read_problem(settings, output, report)
             with common.cluster(scheduler) as client:
-                sampler = Sampler(problem, timeout=stopping.time_left(), **settings)
+                sampler = Sampler(problem, timeout=stopping.time_left(), expected_samples=n, **settings)
                 writer = writer_for(format_name, output, sampler._output.layout)
                 stream = SampleStream(destination, writer, n, stopping.shielded, may_fall_short=drawing["distinct"])
                 chunks = sampler.stream(n, executor=client, timeout=stopping.time_left(), **drawing)

@@ -31,7 +31,8 @@ LARGE_COMPONENT, TRIVIAL_COMPONENT = 150, 30  # variables: worth a call of its o
 PROBE_SOLUTIONS, PROBE_CONFLICTS, PROBE_WIDTH = 100, 3000, 1000
 LIST_SOLUTIONS, LIST_CONFLICTS = 20_000, 1_000_000
 REJECT_WIDTH = 300
-HEAD_START, PATIENCE, COMPILE_TIMEOUT = 0.25, 2.0, 30.0  # seconds of d4: alone; when a fallback is ready; at most
+HEAD_START, PATIENCE, COMPILE_TIMEOUT = 0.25, 0.9, 30.0  # seconds of d4: alone; with a fallback ready; at most
+CHECK_SECONDS = 2.5e-8  # for each literal, of the SAT call that `reject` spends on a sample
 OUTCOMES = ("compile", "reject", "xor")
 
 
@@ -111,7 +112,7 @@ class Auto:
         def listing(limit: int) -> Listed | None:
             return by_search(cnf, listing_limit(cnf, limit), LIST_CONFLICTS)
 
-        if len(cnf.shown) <= min(REJECT_WIDTH, cnf.variables // 3) and not cnf.xors:
+        if _suits_rejecting(cnf):
             yield listing(LIST_SOLUTIONS // 20) or try_rejecting(cnf, generator(self.seed, 0))
         yield listing(LIST_SOLUTIONS)
 
@@ -121,19 +122,28 @@ class Auto:
         if settled == "reject":
             return next(filter(None, self._fallbacks(cnf)), None)
         timeout = COMPILE_TIMEOUT if self.options.compile_timeout is None else self.options.compile_timeout
+        # Waiting for d4 is worth as long as the fallback would take to draw the samples.
+        drawing = (
+            math.inf if self.options.savable else self.options.expected_samples * len(cnf.literals) * CHECK_SECONDS
+        )
+        patience = min(timeout, max(PATIENCE, drawing)) if _suits_rejecting(cnf) else timeout
         start, wait, fallback = time.monotonic(), math.inf if settled else timeout, None
         with Race() as race:
             race.enter("d4", lambda: [d4.compile_circuit(cnf)])
             race.enter("the search", lambda: self._fallbacks(cnf), delay=HEAD_START)
             while result := race.next_result(start + wait):
                 if isinstance(result, (Circuit, Listed)):
-                    self.clocked |= time.monotonic() - start > wait / 2
+                    self.clocked |= time.monotonic() - start > patience * 2 / 3
                     return result if isinstance(result, Listed) else _listed_if_short(result, cnf)
                 if not settled:
-                    fallback, wait = result, min(wait, PATIENCE)
+                    fallback, wait = result, patience
                     race.withdraw("the search")
         self.clocked = True
         return fallback
+
+
+def _suits_rejecting(cnf: Cnf) -> bool:
+    return len(cnf.shown) <= min(REJECT_WIDTH, cnf.variables // 3) and not cnf.xors
 
 
 class _TooHard(Exception):

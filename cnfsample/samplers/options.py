@@ -23,6 +23,7 @@ READS = {
     "table": {*_ENCODING, "kappa", "arity", "prob", "dichotomic"},
     "random": _ENCODING,
 }
+HINTS = ("savable", "expected_samples")  # set by the library, whatever the method
 METHODS = tuple(READS)
 MINI_BUCKETS = ("max", "min", "mean", "sum")
 _RULES: dict[str, tuple[Any, Any, str]] = {
@@ -62,6 +63,7 @@ class Options:
     compile_timeout: float | None = None
     settle: str | None = None
     savable: bool = False  # keeps `auto` to the methods whose samplers can be saved
+    expected_samples: int = 10_000  # says how long `auto` should wait for the quickest sampler
 
     @classmethod
     def checked(cls, method: str, on_cnf: bool, given: dict[str, Any]) -> Options:
@@ -70,7 +72,7 @@ class Options:
         for name, value in given.items():
             if name not in {field.name for field in fields(cls)}:
                 raise UsageError(f"there is no option {quoted(name)}")
-            if value is None or name == "savable":
+            if value is None or name in HINTS:
                 continue
             if name not in READS[method]:
                 users = ", ".join(other for other in METHODS if name in READS[other])

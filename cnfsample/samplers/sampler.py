@@ -220,7 +220,7 @@ def sample(problem: Any, n: int = 1, method: str = "auto", seed: int | None = No
     """`n` random solutions. Takes the arguments of `Sampler` and of its `draw`; `timeout` covers both."""
     drawing = {name: settings.pop(name) for name in ("given", "distinct", "jobs", "executor") if name in settings}
     deadline = deadline_after(settings.get("timeout"))
-    sampler = Sampler(problem, method, seed, **settings)
+    sampler = Sampler(problem, method, seed, expected_samples=_whole("the number of samples", n, 0), **settings)
     return sampler.draw(n, timeout=time_until(deadline), **drawing)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from cnfsample.errors import Error, UsageError
 from cnfsample.formats.archive import Archive, write_archive
 from cnfsample.formats.source import Path
-from cnfsample.samplers.options import flag
+from cnfsample.samplers.options import HINTS, flag
 from cnfsample.samplers.part import Part
 from cnfsample.samplers.task import Task
 
@@ -102,7 +102,8 @@ def save(path: Path, task: Task, part: Part, encoding: Any) -> None:
 
 
 def restore(archive: Archive, method: str, settings: dict[str, Any]) -> tuple[Task, Part]:
-    assume, _ = settings.pop("assume", None), settings.pop("savable", None)
+    assume = settings.pop("assume", None)
+    settings = {name: value for name, value in settings.items() if name not in HINTS}
     used = [flag(name) for name, value in settings.items() if value is not None and value is not False]
     for name in used + ["--method"] * (method != "auto"):
         raise UsageError(f"{name} was settled when {archive.name} was compiled; compile again to change it")
