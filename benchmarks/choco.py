@@ -71,7 +71,7 @@ class Translation:
             relation = {"le": ("<=", ">"), "eq": ("=", "!=")}[expr.op][negated]
             return model.scalar(self.terms(parts), list(parts.values()), relation, -constant)
         if expr.op == "not" and expr.args[0].op == "table":
-            return model.table(self.terms(expr.args[0].args), expr.args[0].data.tolist(), False, "GAC3rm")
+            return model.table(self.terms(expr.args[0].args), expr.args[0].data.tolist(), False)
         if expr.op == "table":
             return model.table(self.terms(expr.args), expr.data.tolist())
         if expr.op == "all_different" and not expr.data:

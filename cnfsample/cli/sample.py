@@ -69,6 +69,8 @@ def command(
         if stream and (stop is None or stream.written):
             notes = stream.close(partial=stop is not None)
             facts["samples"] = stream.written
+        elif isinstance(stop, TimedOut) and not sampler and settings["method"] in ("auto", "xor"):
+            notes = ["--method table is often far quicker, but biased"]
         facts["optimum"] = getattr(stop, "optimum", None)
         if sampler:
             facts |= sampler.report(with_count=report is not None and stop is None)

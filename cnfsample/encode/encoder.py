@@ -14,6 +14,7 @@ from cnfsample.encode.cliques import with_cliques_joined
 from cnfsample.encode.diagrams import encode_diagram
 from cnfsample.encode.integers import Coded, Direct, Encoding, Integer, Log, Order, boolean, constant
 from cnfsample.encode.linear import FEW_TRIPLE, Linear
+from cnfsample.encode.narrowing import narrowed_domains
 from cnfsample.encode.tables import add_row_supports, encode_table
 from cnfsample.errors import Error, LimitError, UsageError, quoted
 from cnfsample.limits import limit
@@ -35,6 +36,7 @@ class Encoder:
         self._linear = Linear(self.builder)
         self._made: dict[Expr, Any] = {}  # a literal for a Boolean node, else an Integer
         self._as_integer: dict[Expr, Integer] = {}
+        self._domains = narrowed_domains(constraints)
         self._ordered = _used_in_order(constraints) if encoding == "auto" else set()
         for constraint in constraints if encoding == "log" else with_cliques_joined(constraints):
             with self.blaming(constraint):
@@ -90,18 +92,19 @@ class Encoder:
         return [(weight, self.integer(part)) for part, weight in parts.items()], shift
 
     def _variable(self, var: Var) -> Integer:
-        size, encoding = var.domain.size, self.encoding
+        domain, encoding = self._domains.get(var, var.domain), self.encoding
+        size = domain.size
         if encoding == "auto":
             encoding = "log" if size > LARGEST_LISTED else "order" if var in self._ordered or size <= 2 else "direct"
         if size == 1:
-            return constant(self.builder, var.lo)
+            return constant(self.builder, domain.lo)
         if encoding == "log":
-            return Log.fresh(self.builder, var.domain)
+            return Log.fresh(self.builder, domain)
         with self.blaming(var):
             self.builder.reserve(size)
             if not isinstance(encoding, str):
-                return Coded(self.builder, list(var.domain), encoding)
-            return (Direct if encoding == "direct" else Order).fresh(self.builder, list(var.domain))
+                return Coded(self.builder, list(domain), encoding)
+            return (Direct if encoding == "direct" else Order).fresh(self.builder, list(domain))
 
     def _number(self, node: Expr) -> Integer | None:
         if isinstance(node, Var):

@@ -25,7 +25,7 @@ def integer(value: Any) -> int:
 class Domain:
     """Sorted intervals, both ends included, that neither overlap nor touch."""
 
-    __slots__ = ("intervals",)
+    __slots__ = ("intervals", "size")
 
     def __init__(self, intervals: Iterable[tuple[Number, Number]]) -> None:
         merged: list[tuple[Number, Number]] = []
@@ -37,6 +37,7 @@ class Domain:
             else:
                 merged.append((low, high))
         self.intervals = tuple(merged)
+        self.size: Number = sum(high - low + 1 for low, high in merged)
 
     @classmethod
     def span(cls, low: Number, high: Number) -> Domain:
@@ -57,10 +58,6 @@ class Domain:
     @property
     def hi(self) -> Number:
         return self.intervals[-1][1]
-
-    @property
-    def size(self) -> Number:
-        return sum(high - low + 1 for low, high in self.intervals)
 
     def holes(self) -> Iterator[tuple[int, int]]:
         for (_, before), (after, _) in zip(self.intervals, self.intervals[1:]):

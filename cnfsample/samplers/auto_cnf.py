@@ -16,8 +16,15 @@ from cnfsample.model.circuit import Circuit
 from cnfsample.model.cnf import Cnf
 from cnfsample.samplers.blocks import generator
 from cnfsample.samplers.compiled import Compiled
-from cnfsample.samplers.components import Placed, cut, on_groups
-from cnfsample.samplers.listed import TRUTH_TABLE_VARIABLES, Listed, by_search, by_truth_table, listing_limit
+from cnfsample.samplers.components import cut, on_groups
+from cnfsample.samplers.listed import (
+    PROBE_CONFLICTS,
+    TRUTH_TABLE_VARIABLES,
+    Listed,
+    by_search,
+    by_truth_table,
+    listing_limit,
+)
 from cnfsample.samplers.options import Options
 from cnfsample.samplers.part import Part
 from cnfsample.samplers.product import Product
@@ -28,7 +35,7 @@ from cnfsample.sat.simplify import Pieces
 FEW_COMPONENTS = 6  # more than these go to d4 together, since each call has a fixed cost
 FEW_TRUTH_TABLES = 40
 LARGE_COMPONENT, TRIVIAL_COMPONENT = 150, 30  # variables: worth a call of its own; fit to ride along with one
-PROBE_SOLUTIONS, PROBE_CONFLICTS, PROBE_WIDTH = 100, 3000, 1000
+PROBE_SOLUTIONS, PROBE_WIDTH = 100, 1000
 LIST_SOLUTIONS, LIST_CONFLICTS = 20_000, 1_000_000
 REJECT_WIDTH = 300
 HEAD_START, PATIENCE, COMPILE_TIMEOUT = 0.25, 0.9, 30.0  # seconds of d4: alone; with a fallback ready; at most
@@ -57,25 +64,33 @@ class Auto:
             raise UsageError(f"--settle lists {', '.join(OUTCOMES)}, not {quoted(outcome)}")
         self.outcomes: list[str] = []
         self.clocked = False
+        self._hard: list[int] = []
 
     def prepare(self, cnf: Cnf) -> Part:
-        pieces, parts = cut(cnf)
-        parts += self._prepare_groups(pieces, grouped(pieces))
-        notes = [f"the clock chose; --method auto --settle {','.join(self.outcomes)} repeats this run"] * self.clocked
-        return Product(parts, notes=notes)
+        self.prepare_exactly(cnf)
+        return self.with_the_rest_hashed()
 
-    def _prepare_groups(self, pieces: Pieces, groups: list[list[int]]) -> list[Placed]:
-        parts, hard = [], []
+    @property
+    def notes(self) -> list[str]:
+        return [f"the clock chose; --method auto --settle {','.join(self.outcomes)} repeats this run"] * self.clocked
+
+    def prepare_exactly(self, cnf: Cnf) -> bool:
+        """Whether an exact method finished on every component."""
+        self._pieces, self._parts = cut(cnf)
+        groups = grouped(self._pieces)
         for group in groups:
             try:
-                parts += on_groups(pieces, [group], self._exact)
+                self._parts += on_groups(self._pieces, [group], self._exact)
             except _TooHard:
                 if len(group) == 1:
-                    hard += group
+                    self._hard += group
                 else:
                     groups += [[label] for label in group]
+        return not self._hard
+
+    def with_the_rest_hashed(self) -> Part:
         # Hashed together, or their tolerances would multiply.
-        return parts + on_groups(pieces, [hard], self._hashed)
+        return Product(self._parts + on_groups(self._pieces, [self._hard], self._hashed), notes=self.notes)
 
     def _hashed(self, cnf: Cnf) -> Part:
         from cnfsample.samplers.hashing.unigen import prepare_unigen

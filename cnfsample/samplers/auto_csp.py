@@ -1,4 +1,4 @@
-"""Method `auto` on a model: for each component buckets, else boxes, else its encoding to CNF."""
+"""Method `auto` on a model: for each component buckets, else a list, else boxes, else its encoding to CNF."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from cnfsample.model.csp import Csp, joined, matrix_type
 from cnfsample.samplers.blocks import generator
+from cnfsample.samplers.listed import listed_at_once
 from cnfsample.samplers.options import Options
 from cnfsample.samplers.part import Part
-from cnfsample.samplers.product import Product
+from cnfsample.samplers.product import Decoded, Product
 from cnfsample.samplers.uniform import Unconstrained
 
 Placed = tuple[Part, np.ndarray]
@@ -37,15 +38,15 @@ def by_structure(csp: Csp, options: Options, seed: int | None = None) -> tuple[l
     """Without a seed, only methods that count are tried. A user who names an encoding gets it."""
 
     def prepare(component: Csp) -> Part | None:
-        from cnfsample.samplers.bucket.prepare import bucket_if_cheap
+        from cnfsample.samplers.bucket.prepare import bucket_or_list_if_cheap
 
         if seed is not None and component.reals():
             from cnfsample.samplers.boxes.prepare import prepare_boxes
 
             return prepare_boxes(component, generator(seed, 0))
-        if options.encoding not in (None, "auto") or options.compress not in (None, "auto"):
+        if options.names_an_encoding:
             return None
-        if (part := bucket_if_cheap(component)) or seed is None:
+        if (part := bucket_or_list_if_cheap(component)) or seed is None:
             return part
         from cnfsample.samplers.boxes.probe import boxes_if_better
 
@@ -54,8 +55,23 @@ def by_structure(csp: Csp, options: Options, seed: int | None = None) -> tuple[l
     return by_components(csp, prepare)
 
 
+def _by_encoding(csp: Csp, options: Options, seed: int) -> Part:
+    from cnfsample.encode.encoded import encode_csp
+    from cnfsample.samplers.auto_cnf import Auto
+
+    encoded, auto = encode_csp(csp, options.encoding or "auto", options.compress or "auto"), Auto(options, seed)
+    if listed := listed_at_once(encoded.cnf):
+        return Decoded(listed, encoded.decoder)
+    if not auto.prepare_exactly(encoded.cnf) and not options.savable and not options.names_an_encoding:
+        from cnfsample.samplers.boxes.probe import boxes_before_hashing
+
+        if boxes := boxes_before_hashing(csp, generator(seed, 0)):
+            return Product([(boxes, np.arange(len(csp.shown)))], matrix_type(csp.shown), auto.notes)
+    return Decoded(auto.with_the_rest_hashed(), encoded.decoder)
+
+
 def prepare_auto(csp: Csp, options: Options, seed: int) -> Part:
-    from cnfsample.samplers.prepare import prepare_encoded, refuse_reals
+    from cnfsample.samplers.prepare import refuse_reals
 
     if options.savable:
         refuse_reals(csp, "a saved sampler")
@@ -63,5 +79,5 @@ def prepare_auto(csp: Csp, options: Options, seed: int) -> Part:
     if rest:
         column = {var: at for at, var in enumerate(csp.shown)}
         columns = np.array([column[var] for var in rest.shown], np.intp)
-        parts.append((prepare_encoded(rest, "auto", options, seed), columns))
+        parts.append((_by_encoding(rest, options, seed), columns))
     return Product(parts, matrix_type(csp.shown))

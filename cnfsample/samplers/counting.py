@@ -9,9 +9,16 @@ import numpy as np
 
 from cnfsample.errors import Error, NoSolution, UsageError
 from cnfsample.model.cnf import Cnf
-from cnfsample.samplers.auto_cnf import HEAD_START, PROBE_CONFLICTS, PROBE_SOLUTIONS, PROBE_WIDTH, grouped
+from cnfsample.samplers.auto_cnf import HEAD_START, PROBE_SOLUTIONS, PROBE_WIDTH, grouped
 from cnfsample.samplers.components import cut
-from cnfsample.samplers.listed import TRUTH_TABLE_VARIABLES, by_search, by_truth_table, listing_limit
+from cnfsample.samplers.listed import (
+    PROBE_CONFLICTS,
+    TRUTH_TABLE_VARIABLES,
+    by_search,
+    by_truth_table,
+    listed_at_once,
+    listing_limit,
+)
 from cnfsample.samplers.options import Options
 from cnfsample.samplers.part import Count, refuse_weights
 from cnfsample.samplers.prepare import prepare, refuse_reals
@@ -44,7 +51,7 @@ def exact_count(problem: Cnf | Csp, method: str, options: Options) -> Count:
         from cnfsample.samplers.auto_csp import by_structure
 
         parts, rest = by_structure(problem, options)
-        return math.prod(part.count() or 0 for part, _ in parts) * (_count_cnf(_encoded(rest, options)) if rest else 1)
+        return math.prod(part.count() or 0 for part, _ in parts) * (_count_encoded(rest, options) if rest else 1)
     except NoSolution:
         return 0
 
@@ -53,6 +60,11 @@ def _encoded(csp: Csp, options: Options, surface: str = "own") -> Cnf:
     from cnfsample.encode.encoded import encode_csp
 
     return encode_csp(csp, options.encoding or "auto", options.compress or "auto", surface).cnf
+
+
+def _count_encoded(csp: Csp, options: Options) -> Count:
+    listed = listed_at_once(cnf := _encoded(csp, options))
+    return listed.count() if listed else _count_cnf(cnf)
 
 
 def _count_by_preparing(problem: Cnf | Csp, method: str, options: Options) -> Count:

@@ -17,6 +17,7 @@ from cnfsample.samplers.part import Count, Given, Part, literal_weights
 TRUTH_TABLE_VARIABLES = 14
 MOST_LISTED = 1_000_000
 MOST_LISTED_BITS = 2**30
+PROBE_CONFLICTS, PROBE_LITERALS = 3000, 50_000_000  # the latter over all solutions sought
 
 
 @dataclass
@@ -96,6 +97,11 @@ def by_search(cnf: Cnf, limit: int, conflicts: float = math.inf) -> Listed | Non
     except OutOfBudget:
         return None
     return None if rows is None else Listed.of(rows, cnf.weights_by_column(cnf.shown))
+
+
+def listed_at_once(cnf: Cnf) -> Listed | None:
+    """A puzzle's few solutions, for less than simplifying its encoding would cost."""
+    return by_search(cnf, max(4, min(250, PROBE_LITERALS // (len(cnf.literals) + 1))), 5 * PROBE_CONFLICTS)
 
 
 def listing_limit(cnf: Cnf, most: int = MOST_LISTED) -> int:

@@ -65,6 +65,10 @@ class Options:
     savable: bool = False  # keeps `auto` to the methods whose samplers can be saved
     expected_samples: int = 10_000  # says how long `auto` should wait for the quickest sampler
 
+    @property
+    def names_an_encoding(self) -> bool:
+        return self.encoding not in (None, "auto") or self.compress not in (None, "auto")
+
     @classmethod
     def checked(cls, method: str, on_cnf: bool, given: dict[str, Any]) -> Options:
         if method not in READS:

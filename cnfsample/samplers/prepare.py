@@ -35,7 +35,12 @@ def prepare(problem: Cnf | Csp, method: str, options: Options, seed: int) -> Par
         from cnfsample.samplers.bucket.prepare import bucket_on_csp
 
         return bucket_on_csp(problem, options)
-    return prepare_encoded(problem, method, options, seed)
+    if method == "enumerate" and not options.names_an_encoding:
+        from cnfsample.samplers.bucket.prepare import list_if_cheap
+
+        if listed := list_if_cheap(problem):
+            return listed
+    return _prepare_encoded(problem, method, options, seed)
 
 
 def refuse_reals(csp: Csp, what: str) -> None:
@@ -43,7 +48,7 @@ def refuse_reals(csp: Csp, what: str) -> None:
         raise Error(f"{what} takes integers and Booleans, but {var.name} is real; sample it with --method boxes")
 
 
-def prepare_encoded(csp: Csp, method: str, options: Options, seed: int) -> Part:
+def _prepare_encoded(csp: Csp, method: str, options: Options, seed: int) -> Part:
     from cnfsample.encode.encoded import encode_csp
     from cnfsample.samplers.product import Decoded
 

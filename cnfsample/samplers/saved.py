@@ -32,6 +32,7 @@ _RECORDS = {
     "loose": ("samplers.loose.Loose", "state weights"),
     "unconstrained": ("samplers.uniform.Unconstrained", "domains dtype"),
     "listed": ("samplers.listed.Listed", "rows weights"),
+    "listed-values": ("samplers.listed_values.ListedValues", "values ranks dtype"),
     "compiled": ("samplers.compiled.Compiled", "circuit weights"),
     "rejecting": ("samplers.rejecting.Rejecting", "cnf support relaxation acceptance"),
     "unigen": ("samplers.hashing.unigen.UniGen", "cnf support depth epsilon per_cell"),

@@ -31,6 +31,10 @@ def test_version_1_files_still_open(method):
     assert p_value(cs.sample(path, 5 * len(solutions), seed=1), solutions) > ALPHA
 
 
+def test_version_1_list_of_values():
+    assert p_value(cs.sample(FIXTURES / "version-1-values.sampler", 500, seed=1), queens_solutions(7)) > ALPHA
+
+
 def test_version_1_formula_with_names_weights_and_a_free_variable():
     path = FIXTURES / "version-1-formula.sampler"
     assert cs.count(path) == 2 * (3 * 1597 + 987)  # Fibonacci numbers: no two neighbours among 16 are false

@@ -12,7 +12,7 @@ from cnfsample.model.domain import Domain
 from cnfsample.model.expr import INT, REAL, Const, Expr, Global, Var, as_expr, flatten, guards_of
 from cnfsample.model.operators import all_of, any_of, guarded, total, where
 
-FEW_VALUES = 256  # up to here distinct values are counted value by value, else item by item
+FEW_VALUES = 256  # past it distinct values are always counted item by item
 
 
 def count_of(items: Any, values: Any) -> Expr:
@@ -40,7 +40,8 @@ class NValues(Global):
     def decompose(self) -> Expr:
         args = self.args
         values = Domain(i for a in args for i in (a.domain.intervals if isinstance(a, Var) else [(a.lo, a.hi)]))
-        if values.size <= FEW_VALUES and all(arg.kind != REAL for arg in args):
+        by_value = values.size <= min(FEW_VALUES, len(args) ** 2)  # else comparing all pairs is smaller
+        if by_value and all(arg.kind != REAL for arg in args):
             return total(any_of(arg == value for arg in args) for value in values if value not in self.data)
         counts = [~arg.isin(self.data) if self.data else True for arg in args]
         return total(all_of([counts[i], *(arg != other for other in args[:i])]) for i, arg in enumerate(args))

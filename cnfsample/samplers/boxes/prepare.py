@@ -75,7 +75,7 @@ def _weighing(csp: Csp, outputs: list[Expr]) -> tuple[Weighing, list[Expr]]:
     return weighing, never
 
 
-def prepare_boxes(csp: Csp, rng: np.random.Generator, patient: bool = True) -> BoxSampler:
+def prepare_boxes(csp: Csp, rng: np.random.Generator, trial: int | None = None) -> BoxSampler:
     constraints, outputs = reduced(csp)
     weighing, never = _weighing(csp, outputs)
     variables = scope(*outputs, *constraints)
@@ -91,5 +91,5 @@ def prepare_boxes(csp: Csp, rng: np.random.Generator, patient: bool = True) -> B
         if part.shown:  # else it is a weight on a constant
             root = _root([c for c in part.constraints if c not in ties], {var: whole.boxes[var] for var in part.shown})
             own = [ties[c] for c in part.constraints if c in ties]
-            regions.append(Region(root, own, int(rng.integers(2**63)), patient))
-    return BoxSampler(csp, regions, outputs, patient)
+            regions.append(Region(root, own, int(rng.integers(2**63)), trial))
+    return BoxSampler(csp, regions, outputs, by_choice=not trial)

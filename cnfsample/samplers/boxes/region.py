@@ -57,11 +57,11 @@ class Stage:
 
 
 class Region:
-    def __init__(self, root: Cover, weighing: Weighing, seed: int, patient: bool) -> None:
-        """Refines until samples come at a usable rate. Unless `patient`, it gives up early."""
+    def __init__(self, root: Cover, weighing: Weighing, seed: int, trial: int | None) -> None:
+        """Refines until samples come at a usable rate. A `trial` gives up if that takes more boxes than it says."""
         self.root, self.weighing, self.seed = root, weighing, seed
         self.variables = list(root.boxes)
-        self._room = MOST_BOUNDS // len(self.variables) if patient else 4096
+        self._room = min(MOST_BOUNDS // len(self.variables), trial or MOST_BOUNDS)
         rng = np.random.default_rng([seed, 0])
         stage, work, may_be_flat = self._measured(root, None, [], rng), 0.0, True
         while stage.best.acceptance < USABLE_ACCEPTANCE and self._refinable(stage):
@@ -74,7 +74,7 @@ class Region:
                 )
             if work > 8 * self._room:
                 break
-        if stage.best.acceptance < USABLE_ACCEPTANCE and not patient:
+        if stage.best.acceptance < USABLE_ACCEPTANCE and trial:
             raise Unsuited("boxes are no better here")
         self._stages = [stage]
         self.draw(1, rng, 0)

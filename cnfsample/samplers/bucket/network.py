@@ -24,6 +24,7 @@ from cnfsample.samplers.bucket.factor import Factor, rank_type
 from cnfsample.tables.compress import rows_within
 
 FEW_CELLS, FEW_VARIABLES = 1 << 16, 5  # a constraint within both is tabulated whole
+VALUE_CELLS = 10  # a value of a domain costs as much time and memory as these cells
 
 
 @dataclass
@@ -146,7 +147,9 @@ class _Builder:
         if expr not in self._names:
             variables, columns, results = self._tabulate(self._shrunk(expr))
             results = results.astype(np.int64) if expr.kind == BOOL else results
-            var = self._helper(describe(expr), expr.kind, Domain.of(np.unique(results).tolist()), variables)
+            values = np.unique(results)
+            self._spend(VALUE_CELLS * len(values), expr)
+            var = self._helper(describe(expr), expr.kind, Domain.of(values.tolist()), variables)
             self._add_rows([*variables, var], np.stack([*columns, results], axis=1))
             self._names[expr] = var
         return self._names[expr]

@@ -1,9 +1,10 @@
-"""Bucket elimination on a model or a formula: when asked for, and when `auto` finds it cheap."""
+"""Methods on the factors of a model or a formula: when asked for, and when `auto` finds them cheap."""
 
 from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import Any
 
 from cnfsample.errors import LimitError, UsageError
 from cnfsample.model.cnf import Cnf
@@ -14,11 +15,14 @@ from cnfsample.samplers.bucket.elimination import eliminate
 from cnfsample.samplers.bucket.network import Network, csp_of, network_of
 from cnfsample.samplers.bucket.ordering import Ordering, min_fill
 from cnfsample.samplers.bucket.sampling import BucketSampler
+from cnfsample.samplers.bucket.search import MOST_FACTORS, all_ranks
+from cnfsample.samplers.listed_values import ListedValues
 from cnfsample.samplers.options import Options
 from cnfsample.samplers.part import Part
 from cnfsample.samplers.product import Product
 
 CHEAP_CELLS = 2_000_000  # about a tenth of a second
+SEARCHED_CELLS = 400_000
 CHEAP_WITHOUT_D4 = 30_000_000
 ENTRIES_PER_TUPLE = 40  # tables are sparse, so their size, not the width, says how much work is fair
 WIDEST_CHEAP = 30
@@ -63,21 +67,46 @@ def mini_bucket_bound(problem: Cnf | Csp, options: Options) -> Fraction:
     ]
 
 
-def bucket_if_cheap(problem: Cnf | Csp) -> Part | None:
-    """On CNF this stands in for d4, and may work much harder."""
-    if isinstance(problem, Cnf):
-        dtype, allowed, tuples = None, CHEAP_WITHOUT_D4, CHEAP_WITHOUT_D4 // ENTRIES_PER_TUPLE
-    else:
-        dtype, allowed = matrix_type(problem.shown), CHEAP_CELLS
-        tuples = sum(len(constraint.data) for constraint in problem.constraints if isinstance(constraint, Table))
-        if not tuples and _plainly_wide(problem):
-            return None
+def bucket_if_cheap(cnf: Cnf) -> Part | None:
+    """This stands in for d4, so it may work much harder than on a model."""
     try:
-        network = network_for(problem, allowed)
-        ordering = min_fill(network.sizes, (factor.scope for factor in network.factors), network.hidden, WIDEST_CHEAP)
-        if ordering is None or (ordering.cells > allowed and not tuples):
-            return None
-        most = math.inf if ordering.cells <= allowed else ENTRIES_PER_TUPLE * tuples
+        network = network_for(cnf, CHEAP_WITHOUT_D4)
+    except LimitError:
+        return None
+    return _eliminated(network, None, CHEAP_WITHOUT_D4, CHEAP_WITHOUT_D4)
+
+
+def bucket_or_list_if_cheap(csp: Csp) -> Part | None:
+    tuples = sum(len(constraint.data) for constraint in csp.constraints if isinstance(constraint, Table))
+    if not tuples and _plainly_wide(csp):
+        return list_if_cheap(csp)
+    try:
+        network = network_for(csp, CHEAP_CELLS)
+    except LimitError:
+        return None
+    return _eliminated(network, matrix_type(csp.shown), CHEAP_CELLS, ENTRIES_PER_TUPLE * tuples) or _listed(
+        network, csp
+    )
+
+
+def list_if_cheap(csp: Csp) -> Part | None:
+    try:
+        return _listed(network_for(csp, SEARCHED_CELLS), csp) if len(csp.constraints) <= MOST_FACTORS else None
+    except LimitError:
+        return None
+
+
+def _listed(network: Network, csp: Csp) -> Part | None:
+    ranks = all_ranks(network) if csp.shown and not csp.weights else None
+    return None if ranks is None else ListedValues(network.values[: network.shown], ranks, matrix_type(csp.shown))
+
+
+def _eliminated(network: Network, dtype: Any, dense_cells: int, sparse_entries: int) -> Part | None:
+    ordering = min_fill(network.sizes, (factor.scope for factor in network.factors), network.hidden, WIDEST_CHEAP)
+    if ordering is None or (ordering.cells > dense_cells and not sparse_entries):
+        return None
+    try:
+        most = math.inf if ordering.cells <= dense_cells else sparse_entries
         return BucketSampler.of(network, ordering, dtype, most_entries=most)
     except LimitError:
         return None

@@ -1,0 +1,39 @@
+"""Method `enumerate` on a model whose solutions were listed as values, with no encoding."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cnfsample.errors import NoSolution
+from cnfsample.samplers.part import Count, Given, Part
+
+
+@dataclass
+class ListedValues(Part):
+    values: list[np.ndarray]  # of each column
+    ranks: np.ndarray  # a sorted, distinct row for each solution
+    dtype: np.dtype
+    method = "enumerate"
+
+    def __post_init__(self) -> None:
+        if not len(self.ranks):
+            raise NoSolution
+
+    def draw(self, size: int, rng: np.random.Generator, index: int) -> np.ndarray:
+        drawn = np.empty((len(self.values), size), self.dtype)
+        for row, values, ranks in zip(drawn, self.values, self.ranks[rng.integers(len(self.ranks), size=size)].T):
+            row[:] = values[ranks]
+        return drawn.T
+
+    def given(self, values: Given) -> Part:
+        keep = np.all([(self.values[column] == value)[self.ranks[:, column]] for column, value in values], axis=0)
+        return ListedValues(self.values, self.ranks[keep], self.dtype)
+
+    def count(self) -> Count:
+        return len(self.ranks)
+
+    def marginals(self) -> np.ndarray:
+        shares = (np.bincount(ranks, minlength=len(own)) / len(ranks) for own, ranks in zip(self.values, self.ranks.T))
+        return np.array([dict(zip(own.tolist(), share.tolist())) for own, share in zip(self.values, shares)], object)

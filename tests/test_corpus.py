@@ -1,0 +1,61 @@
+"""Public instances with known answers. CNFSAMPLE_CORPUS_ALL=1 adds those that take over a few seconds."""
+
+import json
+import os
+import re
+
+import pytest
+from support import ALPHA, CORPUS, needs_corpus, p_value, queens, queens_solutions, run, skip_without_d4, solutions_of
+
+import cnfsample as cs
+
+pytestmark = needs_corpus
+SLOW = re.compile(
+    "sort|ProjectService3|squaring7|enqueueSeq|freebsd|coreboot|Mario|GraphColoring|TemplateDesign|Crossword|"
+    "FlexibleJobshop|PrizeCollecting|Quadratic|Taillard|Subisomorphism|Domino|Knapsack-30|Traveling|wastage"
+)
+ANSWERS = CORPUS / "answers.jsonl"
+CASES = [json.loads(line) for line in ANSWERS.read_text().splitlines()] if ANSWERS.exists() else []
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['file']}-{case.get('bound', '')}")
+def test_the_known_answer(case, tmp_path):
+    if SLOW.search(case["file"]) and not os.environ.get("CNFSAMPLE_CORPUS_ALL"):
+        pytest.skip("slow; set CNFSAMPLE_CORPUS_ALL=1")
+    path, report = CORPUS / case["file"], tmp_path / "report.json"
+    if path.parent.name == "cnf":
+        skip_without_d4("compile")
+    if "count" in case:
+        bound = ["--objective-bound", case["bound"]] if "bound" in case else []
+        assert run("count", path, *bound).stdout == case["count"] + "\n"
+    if "optimum" in case:  # some have too many optimal solutions for any method with a guarantee
+        run("sample", path, "--method", "random", "--seed", 1, "--report", report)
+        assert json.loads(report.read_text())["optimum"] == case["optimum"]
+    elif case.get("count") != "0":
+        samples = cs.sample(path, 20, seed=1)
+        assert samples.guarantee == "exact" and cs.audit(path, samples, timeout=1).invalid == 0
+
+
+def paper_problem(name):
+    """The table-sampling paper's four, with its counts."""
+    if name == "queens":
+        return queens(9), {}, queens_solutions(9)
+    file, bound, count = {
+        "features": ("feature-release", 17_738, 95),
+        "roster-1": ("on-call-paper", 1, 136),
+        "roster-2": ("on-call-paper", 2, 2099),
+    }[name]
+    problem = cs.load(CORPUS / "flatzinc" / f"{file}.fzn")
+    solutions = solutions_of(problem, objective_bound=bound)
+    assert len(solutions) == count
+    return problem, {"objective_bound": bound}, solutions
+
+
+@pytest.mark.parametrize("name", ["queens", "features", "roster-1", "roster-2"])
+@pytest.mark.parametrize("method", ["auto", "compile", "xor", "hybrid", "random"])
+def test_the_papers_problems_are_sampled_uniformly_but_not_by_random_search(name, method):
+    skip_without_d4(method)
+    problem, selection, solutions = paper_problem(name)
+    exact = method in ("auto", "compile")
+    samples = cs.sample(problem, 20_000 if exact else 1000, method, seed=1, **selection)
+    assert p_value(samples, solutions) < 1e-6 if method == "random" else p_value(samples, solutions) > ALPHA
