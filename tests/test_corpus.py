@@ -18,10 +18,14 @@ ANSWERS = CORPUS / "answers.jsonl"
 CASES = [json.loads(line) for line in ANSWERS.read_text().splitlines()] if ANSWERS.exists() else []
 
 
+def skip_if_slow(slow):
+    if slow and not os.environ.get("CNFSAMPLE_CORPUS_ALL"):
+        pytest.skip("slow; set CNFSAMPLE_CORPUS_ALL=1")
+
+
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['file']}-{case.get('bound', '')}")
 def test_the_known_answer(case, tmp_path):
-    if SLOW.search(case["file"]) and not os.environ.get("CNFSAMPLE_CORPUS_ALL"):
-        pytest.skip("slow; set CNFSAMPLE_CORPUS_ALL=1")
+    skip_if_slow(SLOW.search(case["file"]))
     path, report = CORPUS / case["file"], tmp_path / "report.json"
     if path.parent.name == "cnf":
         skip_without_d4("compile")
@@ -33,7 +37,7 @@ def test_the_known_answer(case, tmp_path):
         assert json.loads(report.read_text())["optimum"] == case["optimum"]
     elif case.get("count") != "0":
         samples = cs.sample(path, 20, seed=1)
-        assert samples.guarantee == "exact" and cs.audit(path, samples, timeout=1).invalid == 0
+        assert samples.guarantee == "exact" and cs.audit(path, samples).invalid == []
 
 
 def paper_problem(name):
@@ -55,7 +59,8 @@ def paper_problem(name):
 @pytest.mark.parametrize("method", ["auto", "compile", "xor", "hybrid", "random"])
 def test_the_papers_problems_are_sampled_uniformly_but_not_by_random_search(name, method):
     skip_without_d4(method)
+    skip_if_slow(name == "features" and method in ("xor", "hybrid"))
     problem, selection, solutions = paper_problem(name)
-    exact = method in ("auto", "compile")
-    samples = cs.sample(problem, 20_000 if exact else 1000, method, seed=1, **selection)
+    n = {"auto": 20_000, "compile": 20_000, "random": 5000 if name == "queens" else 1000}.get(method, 1000)
+    samples = cs.sample(problem, n, method, seed=1, **selection)
     assert p_value(samples, solutions) < 1e-6 if method == "random" else p_value(samples, solutions) > ALPHA

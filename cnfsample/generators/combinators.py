@@ -23,6 +23,8 @@ class Built(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Generator:
+    """Describes values. Make one with the functions of this package, not by calling the class."""
+
     _shape: Callable[[Choose], Hashable]
     _build: Callable[[Any, Model], Built]
 
@@ -54,6 +56,7 @@ class Generator:
         return ValueSampler(self, seed, method)
 
     def sample(self, n: int = 1, seed: int | None = None, method: str = "auto") -> list[Any]:
+        """A list of `n` values."""
         return self.sampler(seed, method).draw(n)
 
     def strategy(self) -> Any:
@@ -85,6 +88,7 @@ def floats(low: float, high: float) -> Generator:
 
 
 def booleans() -> Generator:
+    """False or True."""
     return _scalar(Model.bool)
 
 
@@ -116,6 +120,7 @@ def _record(parts: Sequence[Any], assemble: Callable[[Any], Any], symbolic: Any 
 
 
 def tuples(*parts: Generator) -> Generator:
+    """A value from each generator."""
     return _record(parts, tuple)
 
 

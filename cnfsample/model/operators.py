@@ -112,7 +112,7 @@ def divide(a: Any, b: Any) -> Expr:
 
 
 def modulo(a: Any, b: Any) -> Expr:
-    """The remainder of `divide`, with the sign of a. Undefined for b = 0."""
+    """The remainder of `cnfsample.div`, with the sign of a. Undefined for b = 0."""
     a, b = _integers("modulo", a, b)
     reach = max(-b.lo, b.hi, 1) - 1
     remainder = Expr("mod", (a, b), INT, max(-reach, min(a.lo, 0)), min(reach, max(a.hi, 0)))
