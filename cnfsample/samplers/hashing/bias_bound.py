@@ -2,7 +2,7 @@
 
 The distance is at most t, the chance that a uniformly random solution, given that it survives, lies in a
 dropped cell. So plant reference solutions in random cells and count the drops: the count is binomial.
-docs/methods.md has the whole argument.
+docs/hybrid-bound.md has the whole argument.
 """
 
 from __future__ import annotations

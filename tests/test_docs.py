@@ -1,0 +1,83 @@
+"""Every example in the README, the docs and `encodings/` runs, and prints what the page says."""
+
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, *languages):
+    found = re.findall(r"(?ms)^```(\w*)\n(.*?)^```$", page.read_text())
+    return [(language, text) for language, text in found if not languages or language in languages]
+
+
+def pages_with(*languages):
+    return pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, *languages)], ids=lambda page: page.name)
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))  # registering with minizinc writes there
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+
+def shell(command):
+    result = subprocess.run(command, shell=True, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pages_with("console")
+def test_commands_print_what_the_page_shows(page, clone):
+    for _, text in blocks(page, "console"):
+        if re.search("minizinc|mzn", text) and not shutil.which("minizinc"):
+            pytest.skip("minizinc is not installed")
+        for command, output in re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", text):
+            assert shell(command) == output, command
+
+
+@pages_with("pycon", "python")
+def test_python_gives_what_the_page_shows(page, clone):
+    names = {"__name__": "__main__"}
+    for language, text in blocks(page, "pycon", "python"):
+        if language == "python":
+            exec(text, names)
+        else:
+            test = doctest.DocTestParser().get_doctest(text, names, page.name, None, 0)
+            assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
+            names = test.globs
+    for name in filter(lambda name: name.startswith("test_"), names):
+        names[name]()
+
+
+def test_the_readmes_two_commands(clone):
+    """Installing is left to `test_install.py` and `.ci/run`."""
+    (_, main_job), (_, testing) = blocks(PAGES[0], "sh")
+    assert shell(main_job.split("&& .venv/bin/")[-1]).count(" 0\n") == 3
+    assert all(part.strip() in (ROOT / ".ci" / "run").read_text() for part in testing.split("&&"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_example_goes_unrun_and_no_link_is_broken(page):
+    assert {language for language, _ in blocks(page)} <= {"console", "pycon", "python", "sh" * (page == PAGES[0])}
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "encodings").glob("*.py")), ids=lambda script: script.name)
+def test_the_worked_encodings(script):
+    assert subprocess.run([sys.executable, script], capture_output=True, check=True).stdout.startswith(b"[")
