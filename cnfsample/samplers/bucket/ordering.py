@@ -22,8 +22,9 @@ def min_fill(
     first: Collection[int] = (),
     widest: float = math.inf,
     by_size: bool = True,
+    most_cells: float = math.inf,
 ) -> Ordering | None:
-    """The variables in `first` go first. None as soon as the width passes `widest`."""
+    """The variables in `first` go first. None as soon as the width passes `widest`, or the cells `most_cells`."""
     neighbours: list[set[int]] = [set() for _ in sizes]
     for variables in scopes:
         for var in variables:
@@ -49,16 +50,18 @@ def min_fill(
         del scores[var]
         order.append(var)
         width, cells = max(width, len(others)), cells + sizes[var] * math.prod(sizes[other] for other in others)
-        if width > widest:
+        if width > widest or cells > most_cells:
             return None
-        stale = set(others)
+        joined, nearby = set(), set()
         for other in others:
             gained = others - neighbours[other] - {other}
             neighbours[other] |= gained
             neighbours[other].discard(var)
-            if gained and len(neighbours[other]) <= CROWDED:
-                stale |= neighbours[other]
-        for other in stale - {var}:
+            if gained:
+                joined.add(other)
+                nearby |= neighbours[other] if len(neighbours[other]) <= CROWDED else set()
+        # A new edge changes the fill only of those next to both its ends.
+        for other in others | {near for near in nearby if len(neighbours[near] & joined) > 1}:
             scores[other] = score(other)
             heapq.heappush(heap, scores[other])
     return Ordering(order, width, cells)

@@ -102,8 +102,8 @@ def _listed(network: Network, csp: Csp) -> Part | None:
 
 
 def _eliminated(network: Network, dtype: Any, dense_cells: int, sparse_entries: int) -> Part | None:
-    ordering = min_fill(network.sizes, (factor.scope for factor in network.factors), network.hidden, WIDEST_CHEAP)
-    if ordering is None or (ordering.cells > dense_cells and not sparse_entries):
+    scopes, most_cells = (factor.scope for factor in network.factors), math.inf if sparse_entries else dense_cells
+    if not (ordering := min_fill(network.sizes, scopes, network.hidden, WIDEST_CHEAP, most_cells=most_cells)):
         return None
     try:
         most = math.inf if ordering.cells <= dense_cells else sparse_entries
@@ -117,5 +117,4 @@ def _plainly_wide(csp: Csp) -> bool:
     number = {var: at for at, var in enumerate(csp.variables)}
     scopes = [[number[var] for var in scope(constraint)] for constraint in csp.constraints]
     whole = [s for s, c in zip(scopes, csp.constraints) if len(s) <= 3 or c.op == "all_different"]
-    ordering = min_fill([var.domain.size for var in number], whole, widest=WIDEST_CHEAP)
-    return ordering is None or ordering.cells > CHEAP_CELLS
+    return not min_fill([var.domain.size for var in number], whole, widest=WIDEST_CHEAP, most_cells=CHEAP_CELLS)
