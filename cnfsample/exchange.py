@@ -18,6 +18,7 @@ from cnfsample.formats.source import Path, open_source
 from cnfsample.model.bits import Bits
 from cnfsample.model.cnf import Cnf
 from cnfsample.model.domain import Domain
+from cnfsample.model.expr import BOOL, INT
 from cnfsample.model.layout import Field, Layout
 from cnfsample.samplers.sampler import deadline_after
 from cnfsample.samplers.task import as_problem, make_task
@@ -56,13 +57,32 @@ class Map:
         return json.dumps({"format": MAP_FORMAT, "version": MAP_VERSION, "dtype": self.layout.dtype.name, **content})
 
 
+def _whole(number: str) -> int:
+    """A map holds no other numbers, though a tool that rewrote it may have added `.0`."""
+    return int(number.removesuffix(".0"))
+
+
+def _is_list_of(kind: type, items: Iterable[Any]) -> bool:
+    return all(type(item) is kind for item in items)
+
+
+def _well_typed(fields: list[Field], columns: list[Column], numbers: list[Any]) -> bool:
+    numbers = numbers + [x for f in fields for x in (*f.shape, *f.first, *f.holes, *(f.universe or ()))]
+    numbers += [x for c in columns for part in (c.literals, *c.domain.intervals) for x in part]
+    return (
+        _is_list_of(int, numbers)
+        and _is_list_of(str, (text for f in fields for text in (f.name, *f.labels.values())))
+        and all(f.kind in (BOOL, INT) and len(f.first) in (0, len(f.shape)) for f in fields)
+    )
+
+
 def read_map(path: Path) -> Map:
     """From a map file, or from the DIMACS file that carries one."""
     source = open_source(path).as_text()
     carried = [line[len(_MAP_LINE) :].rstrip()[:-1] for line in source.text.split("\n") if line.startswith(_MAP_LINE)]
     try:
-        content = json.loads("".join(carried) or source.text)
-        if content["format"] != MAP_FORMAT:
+        content = json.loads("".join(carried) or source.text_in(), parse_float=_whole, parse_constant=_whole)
+        if content["format"] != MAP_FORMAT or type(content["version"]) is not int:
             raise ValueError
         if content["version"] != MAP_VERSION:
             raise source.error(None, f"the map has version {content['version']}; upgrade cnfsample to read it")
@@ -78,6 +98,8 @@ def read_map(path: Path) -> Map:
         ]
         layout, shown = Layout(fields, content["dtype"]), np.array(content["shown"], np.int64)
         known = set(shown.tolist())
+        if not _well_typed(fields, columns, content["columns"] + content["shown"]):
+            raise ValueError
         if not all(c.kind in KINDS and c.fits() and known.issuperset(map(abs, c.literals)) for c in columns):
             raise ValueError
         if len(content["columns"]) != layout.width or set(content["columns"]) != set(range(len(columns))):

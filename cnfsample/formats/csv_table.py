@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
 
 from cnfsample.errors import quoted
 from cnfsample.formats.source import Source
-from cnfsample.formats.spreadsheet import read_rows, unguarded
+from cnfsample.formats.spreadsheet import Rows, read_rows, unguarded
 
 _INTEGER = re.compile(r"([-+]?[0-9]{1,18})(?:[.,]00?)?")  # a spreadsheet may add zero decimals
 _DECIMAL = re.compile(r"[-+]?[0-9]*[.,]?[0-9]+")
@@ -42,6 +43,15 @@ def _order(cell: str) -> tuple[bool, float, str]:
     return (False, float(cell.replace(",", ".")), cell) if _DECIMAL.fullmatch(cell) else (True, 0, cell)
 
 
+def _warn_of_stray_text(source: Source, numbered: Rows, integers: Container[str]) -> None:
+    """A units row or an 'n/a' among integers is more likely a slip than a value."""
+    for column, cells in enumerate(zip(*(row for _, row in numbered))):
+        strays = [at for at, cell in enumerate(cells) if cell not in integers]
+        if 0 < 4 * len(strays) <= len(cells):
+            cause = f"{quoted(cells[strays[0]])} is not an integer, as most of column {column + 1} is"
+            return source.warn(numbered[strays[0]][0], f"{cause}; it is taken as a value of its own")
+
+
 def read_table(source: Source, header: bool | None = None, separator: str | None = None) -> CsvTable:
     numbered = [(line, list(map(unguarded, row))) for line, row in read_rows(source.as_text(), separator)]
     for line, row in numbered:
@@ -58,6 +68,7 @@ def read_table(source: Source, header: bool | None = None, separator: str | None
     matches = {cell: _INTEGER.fullmatch(cell.replace("\u2212", "-")) for cell in cells}
     codes, labels = {cell: int(match[1]) for cell, match in matches.items() if match}, {}
     if len(codes) < len(cells):
+        _warn_of_stray_text(source, numbered[has_header:], codes)
         labels = dict(enumerate(sorted(cells, key=_order)))
         codes = {cell: code for code, cell in labels.items()}
     table = np.array([[codes[cell] for cell in row] for row in rows], np.int64).reshape(len(rows), len(names))

@@ -71,6 +71,20 @@ class Source:
     def text(self) -> str:
         return decoded(self.data)
 
+    def text_in(self, declared: str | None = None) -> str:
+        """Like `text`, where names matter: a declared code page is honoured, and a guess is owned up to."""
+        try:
+            return self.data.decode()
+        except UnicodeDecodeError as error:
+            line = self.line_at(error.start)
+        if declared is None or declared.lower().startswith("utf"):
+            self.warn(line, "this is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8")
+            return self.text
+        try:
+            return self.data.decode(declared)
+        except (LookupError, ValueError):
+            raise self.error(line, f"this is not text in its declared encoding, {declared}") from None
+
     def line_at(self, offset: int) -> int:
         return self.data.count(b"\n", 0, offset) + 1
 

@@ -48,7 +48,7 @@ def _separator(source: Source, text: str) -> str:
 
 def read_rows(source: Source, separator: str | None = None) -> Rows:
     """Rows of one width, trimmed, without blank rows and blank outer columns."""
-    text, skipped = source.text, 0
+    text, skipped = source.text_in(), 0
     if hint := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's own
         text, skipped, separator = text[hint.end() :], 1, separator or hint[1]
     rows = _split(source, text, separator or _separator(source, text), skipped)

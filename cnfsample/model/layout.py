@@ -72,7 +72,7 @@ class Field:
                 if value.lower() in ("true", "false"):
                     return int(value.lower() == "true")
                 try:
-                    return float(value) if self.kind == REAL else int(value)
+                    return float(value) if self.kind == REAL else int(re.sub(r"\.0+$", "", value))
                 except ValueError:
                     pass
         elif isinstance(value, (int, float, np.number, np.bool_)):

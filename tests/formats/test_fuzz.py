@@ -1,5 +1,6 @@
 """Damaged files may be read or refused, but only our own error type may come out. CNFSAMPLE_FUZZ=N runs longer."""
 
+import contextlib
 import os
 import random
 import re
@@ -12,6 +13,7 @@ import cnfsample as cs
 from cnfsample.exchange import read_map
 from cnfsample.formats.csv_table import read_table
 from cnfsample.formats.samples.reader import read_samples
+from cnfsample.formats.samples.writer import writer_for
 from cnfsample.formats.source import open_source
 from cnfsample.samplers.task import make_task
 
@@ -69,4 +71,12 @@ def test_sample_readers(tmp_path, text):
 def test_map_reader(tmp_path):
     encoded = cs.encode(ROOT / "examples" / "change.fzn", "log", ignore_objective=True)
     encoded.save(tmp_path / "f.cnf", tmp_path / "map.json")
-    fuzz(tmp_path / "m.json", (tmp_path / "map.json").read_text(), read_map)
+    (row,) = cs.sample(encoded.cnf, seed=1).array
+
+    def read_and_decode(path):
+        mapping = read_map(path)
+        with contextlib.suppress(cs.Error):  # the row need not suit a changed map
+            if len(mapping.decoder.shown) == len(row):
+                writer_for("jsonl", None, mapping.layout).body(mapping.values(row[None, :]))
+
+    fuzz(tmp_path / "m.json", (tmp_path / "map.json").read_text(), read_and_decode)

@@ -21,6 +21,8 @@ def read_samples(source: Source, layout: Layout) -> np.ndarray:
     start = source.data[:4096].lstrip()
     if start.startswith(b"{"):
         return _from_records(source, jsonl.records(source), layout)
+    if re.match(rb"\[\s*\{", start):
+        raise source.error(None, "this is a JSON array; write one object a line instead")
     if start.startswith(b"<") or b"\n----------" in start:
         raise source.error(None, "xcsp and dzn samples are not read; use jsonl, csv or npy")
     if layout.numbers is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from cnfsample.formats.source import Source
 from cnfsample.limits import check_limit
 
 _REMARKS = {"id", "note", "class"}
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]{1,40})""")
 
 
 @dataclass
@@ -105,7 +107,8 @@ def parse_xml(source: Source) -> Element:
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = lambda text: stack[-1][1].append(text)
     parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
-    text = source.text
+    declared = _DECLARED_ENCODING.match(source.data)
+    text = source.text_in(declared[1].decode() if declared else None)
     skipped = text.count("\n", 0, len(text) - len(text := text.lstrip()))
     try:
         parser.Parse(text, True)
