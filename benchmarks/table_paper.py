@@ -60,7 +60,11 @@ def times(folder: Path | None) -> list[Row]:
     roster = public(folder, "on-call-paper.fzn", objective_bound=3)
     cases = {"12-queens": (queens(12), {}), "roster ≤ 3": roster, "Mégane": public(folder, "megane.xml*")}
     axes = {"kappa": [16, 32], "arity": [2, 3], "prob": [1 / 16, 1 / 32]}
-    columns = {name: run(name, case, ALL[:2], 500, 30, **axes) for name, case in cases.items() if case}
+    columns = {
+        name: run(name, case, ALL[:2], 1000, 30) + run(name, case, ("table",), 1000, 30, **axes)
+        for name, case in cases.items()
+        if case
+    }
     heading("Milliseconds a sample", "run", *columns)
     for same in zip(*columns.values()):
         row(label(same[0]), *map(cost, same))

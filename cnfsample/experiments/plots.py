@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cnfsample.experiments.summary import Row, against_random, label, prob_text
 
@@ -28,6 +28,15 @@ def _figure(rows: list[Row], width: float = 7.5, height: float = 3.8) -> Figure:
 def _png(figure: Figure) -> bytes:
     figure.savefig(picture := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
     return picture.getvalue()
+
+
+def _log_x(axes: Any) -> None:
+    """With plain numbers; matplotlib's own labels overlap on a short range."""
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _spread(rows: list[Row]) -> list[tuple[Row, int]]:
@@ -49,7 +58,8 @@ def p_values(rows: list[Row]) -> bytes | None:
             *zip(*row["curve"]), color=COLOURS.get(row["method"], OTHER), linestyle=DASHES[style], label=label(row)
         )
     axes.axhline(-2, color="black", linewidth=0.6)
-    axes.set(xscale="log", xlabel="samples", ylabel="log10 of the χ² p-value (line: p = 0.01)")
+    _log_x(axes)
+    axes.set(xlabel="samples", ylabel="log10 of the χ² p-value (line: p = 0.01)")
     axes.set_yscale("symlog", linthresh=2)
     axes.set_ylim(top=0.1)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
@@ -127,7 +137,8 @@ def bias_against_speed(rows: list[Row]) -> bytes | None:
             1000 / row["ms_per_sample"], row["bias"], marker=marker, edgecolors=colour, facecolors=face, label=name
         )
         seen[method] += 1
-    axes.set(xscale="log", xlabel="samples a second", ylabel="bias (hollow: not significant)")
+    _log_x(axes)
+    axes.set(xlabel="samples a second", ylabel="bias (hollow: not significant)")
     figure.legend(loc="outside right center", fontsize=8, frameon=False)
     return _png(figure)
 

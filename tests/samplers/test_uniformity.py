@@ -1,8 +1,10 @@
 """χ² tests. Every seed is 1. Each kind of test is also shown to fail on a biased sampler."""
 
+import random
 from collections import Counter
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from support import (
     ALPHA,
@@ -56,6 +58,34 @@ def test_tables_alone_pass_at_a_fixed_depth_but_fail_in_the_papers_loop():
     solutions = cnf_solutions(ISOLATED, 8)
     assert p_value(cs.sample(ISOLATED, 12_900, "hybrid", seed=1, table_share=1), solutions) > ALPHA
     assert p_value(cs.sample(ISOLATED, 12_900, "table", seed=1), solutions) < 1e-6
+
+
+def by_the_papers_loop(solutions, prob, rng):
+    """Algorithms 1 to 3 on a list of solutions, with κ = 16 and tables over one variable."""
+    added = 0
+    while len(solutions) >= 16:
+        free = [at for at, column in enumerate(zip(*solutions)) if len(set(column)) > 1]
+        count = 2 * added or 1
+        tables = [(rng.choice(free), {value for value in (0, 1) if rng.random() < prob}) for _ in range(count)]
+        while not (left := [s for s in solutions if all(s[at] in allowed for at, allowed in tables[:count])]):
+            count //= 2
+        solutions, added = left, count
+    return rng.choice(solutions)
+
+
+@pytest.mark.parametrize("prob", [1 / 8, 3 / 4])
+def test_tables_shortcuts_leave_the_papers_distribution_alone(prob):
+    from scipy.stats import chi2_contingency
+
+    def by_true_variables(rows):
+        return np.bincount(np.sum(rows, axis=1), minlength=9)
+
+    rng, solutions = random.Random(1), sorted(cnf_solutions(ISOLATED, 8))
+    plain = by_true_variables([by_the_papers_loop(solutions, prob, rng) for _ in range(2000)])
+    ours = by_true_variables(cs.sample(ISOLATED, 2000, "table", seed=1, arity=1, prob=prob).array)
+    uniform = by_true_variables(cs.sample(ISOLATED, 2000, seed=1).array)
+    assert chi2_contingency([plain, ours]).pvalue > ALPHA
+    assert chi2_contingency([plain, uniform]).pvalue < 1e-6
 
 
 def test_random_has_the_papers_law():

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import random
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
 from cnfsample.model.bits import Bits
 from cnfsample.model.samples import HEURISTIC, Facts
-from cnfsample.samplers.hashing.tables import Choices, Domains, propagated, random_table
+from cnfsample.samplers.hashing.tables import Choices, Domains, RandomTable, propagated, random_table
 from cnfsample.samplers.part import SEARCH_BLOCK, Given, Part
 from cnfsample.sat.enumerate import as_rows, find_solutions
 from cnfsample.sat.solver import Solution, Solver
@@ -38,7 +39,9 @@ class TableSampling(Part):
     def __post_init__(self) -> None:
         self._telling = self.choices.telling
         # The first step of Algorithm 2 is the same for every sample.
-        self._first = find_solutions(Solver(self.choices.cnf), [], self.kappa, telling=self._telling)
+        solver = Solver(self.choices.cnf)
+        self._domains = propagated(solver, [], self.choices.domains) or []
+        self._first = find_solutions(solver, [], self.kappa, telling=self._telling)
 
     def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits:
         solver, source = Solver(self.choices.cnf), random.Random(rng.bytes(32))
@@ -48,26 +51,34 @@ class TableSampling(Part):
         """Algorithm 2. If a step leaves κ solutions, so did all before it; so counting waits for a table to fail."""
         steps: list[list[int]] = []  # the switches of the tables kept, after each step not yet known to leave κ
         active: list[int] = []
-        solutions, domains, added = self._first, self.choices.domains, 0
+        solutions, domains, added = self._first, self._domains, 0
         while len(solutions) == self.kappa:
-            domains = propagated(solver, active, domains) or []
-            wanted = 2 * added if self.dichotomic and added else 1
-            switches = self._add_tables(solver, active, domains, wanted, rng)
+            if added:
+                domains = propagated(solver, active, domains) or []
+            tables = self._tables(domains, 2 * added if self.dichotomic and added else 1, rng)
+            switches = self._add_tables(solver, active, tables)
             if added := len(switches):
                 steps.append(active := active + switches)
-            if steps and (added < wanted or not domains or len(steps) >= LOOK_AHEAD):
+            if steps and (added < len(tables) or not domains or len(steps) >= LOOK_AHEAD):
                 solutions, steps = self._first_small(solver, steps) or solutions, []
         for switch in active:
             solver.add([-switch])
         return rng.choice(solutions)
 
-    def _add_tables(
-        self, solver: Solver, active: list[int], domains: Domains, count: int, rng: random.Random
-    ) -> list[int]:
+    def _tables(self, domains: Domains, count: int, rng: random.Random) -> list[RandomTable]:
+        """Algorithm 3's new tables, halved while one is empty: it takes no solver to see that this leaves nothing."""
+        drawn = (random_table(domains, self.arity, self.prob, EXPECTED_ROWS, rng) for _ in range(count))
+        tables = list(takewhile(lambda table: table.rows, drawn))
+        while count > len(tables):
+            count //= 2
+        return tables[:count]
+
+    def _add_tables(self, solver: Solver, active: list[int], tables: list[RandomTable]) -> list[int]:
         """Algorithm 3: halve the new tables until a solution is left. Gives the switches of those kept."""
+        count = len(tables)
         switches = [solver.new_variable() for _ in range(count)]
-        for switch in switches:
-            random_table(domains, self.arity, self.prob, EXPECTED_ROWS, rng).add_to(solver, switch)
+        for table, switch in zip(tables, switches):
+            table.add_to(solver, switch)
         while count and not solver.satisfiable(active + switches[:count]):
             count //= 2
         for switch in switches[count:]:
