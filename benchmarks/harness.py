@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import signal
@@ -39,7 +40,12 @@ def _once(command: Sequence[object], limit: float) -> Run:
         env=ENVIRONMENT,
         start_new_session=True,
     )
-    timer = threading.Timer(limit, os.killpg, (process.pid, signal.SIGKILL))
+
+    def kill() -> None:
+        with contextlib.suppress(ProcessLookupError):  # it may end just as its time does
+            os.killpg(process.pid, signal.SIGKILL)
+
+    timer = threading.Timer(limit, kill)
     timer.start()
     assert process.stderr
     lines = process.stderr.read().decode(errors="replace").splitlines()

@@ -71,7 +71,8 @@ def heat_maps(rows: list[Row]) -> bytes | None:
     rows = [row for row in rows if row["method"] == "table" and row.get("ms_per_sample")]
     rows = [row for row in rows if row.get("encoding") == rows[0].get("encoding")]
     varied = {name: values for name in AXES if len(values := sorted({row[name] for row in rows if name in row})) > 1}
-    if not varied:
+    rows = [row for row in rows if varied.keys() <= row.keys()]  # a run left to its defaults has no place in the grid
+    if not varied or not rows:
         return None
     pairs: list[tuple[Any, str]] = list(combinations(varied, 2)) or [(None, *varied)]  # type: ignore[list-item]
     figure, times = _figure(rows, 1 + 3.1 * len(pairs), 3.3), [row["ms_per_sample"] for row in rows]

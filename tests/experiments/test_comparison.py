@@ -43,3 +43,11 @@ def test_names_stay_text(tmp_path):
     cs.compare({"=<script>$\\x$": ISOLATED}, tmp_path, ["random"], n=100)
     assert "<script>" not in (tmp_path / "report.html").read_text()
     assert "\n'=<script>" in (tmp_path / "results.csv").read_text()
+
+
+def test_a_heat_map_leaves_out_a_run_with_default_settings():
+    from cnfsample.experiments.plots import heat_maps
+
+    plain = {"problem": "p", "method": "table", "ms_per_sample": 2.0}
+    grid = [plain | {"kappa": kappa, "ms_per_sample": kappa / 4} for kappa in (4, 16)]
+    assert heat_maps([plain, *grid]) == heat_maps(grid) is not None
