@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -23,6 +24,7 @@ COMMAND = [sys.executable, "-m", "cnfsample"]
 ALPHA = 1e-3  # a uniform sampler fails one seed in a thousand; a biased one must score far below
 
 needs_corpus = pytest.mark.skipif(not CORPUS.is_dir(), reason="no corpus of public instances; set CNFSAMPLE_CORPUS")
+needs_minizinc = pytest.mark.skipif(not shutil.which("minizinc"), reason="minizinc is not installed")
 needs_d4 = pytest.mark.skipif(not d4.available(), reason="d4solver has no wheel for this platform")
 
 
@@ -37,6 +39,13 @@ def run(*args, stdin=None, status=0, **settings):
     assert "Traceback" not in result.stderr, result.stderr
     assert result.returncode == status, result.stderr
     return result
+
+
+def call(*command, **settings):
+    """The output of another program, which must succeed."""
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **settings)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
 
 
 def wait_until(condition, seconds=30):

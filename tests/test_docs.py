@@ -4,12 +4,11 @@ import doctest
 import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import ROOT, call
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -31,19 +30,13 @@ def clone(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
 
 
-def shell(command):
-    result = subprocess.run(command, shell=True, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
-
-
 @pages_with("console")
 def test_commands_print_what_the_page_shows(page, clone):
     for _, text in blocks(page, "console"):
         if re.search("minizinc|mzn", text) and not shutil.which("minizinc"):
             pytest.skip("minizinc is not installed")
         for command, output in re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", text):
-            assert shell(command) == output, command
+            assert call(command, shell=True) == output, command
 
 
 @pages_with("pycon", "python")
@@ -63,7 +56,7 @@ def test_python_gives_what_the_page_shows(page, clone):
 def test_the_readmes_two_commands(clone):
     """Installing is left to `test_install.py` and `.ci/run`."""
     (_, main_job), (_, testing) = blocks(PAGES[0], "sh")
-    assert shell(main_job.split("&& .venv/bin/")[-1]).count(" 0\n") == 3
+    assert call(main_job.split("&& .venv/bin/")[-1], shell=True).count(" 0\n") == 3
     assert all(part.strip() in (ROOT / ".ci" / "run").read_text() for part in testing.split("&&"))
 
 
@@ -80,4 +73,4 @@ def test_no_example_goes_unrun_and_no_link_is_broken(page):
 
 @pytest.mark.parametrize("script", sorted((ROOT / "encodings").glob("*.py")), ids=lambda script: script.name)
 def test_the_worked_encodings(script):
-    assert subprocess.run([sys.executable, script], capture_output=True, check=True).stdout.startswith(b"[")
+    assert call(sys.executable, script).startswith("[")

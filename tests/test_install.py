@@ -2,18 +2,11 @@
 
 import os
 import shutil
-import subprocess
 import sys
 import zipfile
 
 import pytest
-from support import ROOT
-
-
-def call(*command, **settings):
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **settings)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
+from support import ROOT, call
 
 
 @pytest.mark.skipif(not shutil.which("git") or not (ROOT / ".git").exists(), reason="not a git checkout")

@@ -11,6 +11,7 @@ from cnfsample.samplers.blocks import generator
 from cnfsample.samplers.listed import listed_at_once
 from cnfsample.samplers.options import Options
 from cnfsample.samplers.part import Part
+from cnfsample.samplers.prepare import encode_as_asked, refuse_reals
 from cnfsample.samplers.product import Decoded, Product
 from cnfsample.samplers.uniform import Unconstrained
 
@@ -56,10 +57,9 @@ def by_structure(csp: Csp, options: Options, seed: int | None = None) -> tuple[l
 
 
 def _by_encoding(csp: Csp, options: Options, seed: int) -> Part:
-    from cnfsample.encode.encoded import encode_csp
     from cnfsample.samplers.auto_cnf import Auto
 
-    encoded, auto = encode_csp(csp, options.encoding or "auto", options.compress or "auto"), Auto(options, seed)
+    encoded, auto = encode_as_asked(csp, options), Auto(options, seed)
     if listed := listed_at_once(encoded.cnf):
         return Decoded(listed, encoded.decoder)
     if not auto.prepare_exactly(encoded.cnf) and not options.savable and not options.names_an_encoding:
@@ -71,8 +71,6 @@ def _by_encoding(csp: Csp, options: Options, seed: int) -> Part:
 
 
 def prepare_auto(csp: Csp, options: Options, seed: int) -> Part:
-    from cnfsample.samplers.prepare import refuse_reals
-
     if options.savable:
         refuse_reals(csp, "a saved sampler")
     parts, rest = by_structure(csp, options, None if options.savable else seed)

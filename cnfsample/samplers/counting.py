@@ -21,7 +21,7 @@ from cnfsample.samplers.listed import (
 )
 from cnfsample.samplers.options import Options
 from cnfsample.samplers.part import Count, refuse_weights
-from cnfsample.samplers.prepare import prepare, refuse_reals
+from cnfsample.samplers.prepare import encode_as_asked, prepare, refuse_reals
 from cnfsample.sat import d4, ganak
 from cnfsample.sat.race import Race
 
@@ -56,14 +56,8 @@ def exact_count(problem: Cnf | Csp, method: str, options: Options) -> Count:
         return 0
 
 
-def _encoded(csp: Csp, options: Options, surface: str = "own") -> Cnf:
-    from cnfsample.encode.encoded import encode_csp
-
-    return encode_csp(csp, options.encoding or "auto", options.compress or "auto", surface).cnf
-
-
 def _count_encoded(csp: Csp, options: Options) -> Count:
-    listed = listed_at_once(cnf := _encoded(csp, options))
+    listed = listed_at_once(cnf := encode_as_asked(csp, options).cnf)
     return listed.count() if listed else _count_cnf(cnf)
 
 
@@ -120,7 +114,7 @@ def estimate(problem: Cnf | Csp, options: Options, epsilon: float, delta: float,
     refuse_weights(problem.weights, "xor (--approx)")
     if not isinstance(problem, Cnf):
         refuse_reals(problem, "counting")
-        problem = _encoded(problem, options, "bits")
+        problem = encode_as_asked(problem, options, "bits").cnf
     try:
         pieces, ((loose, _),) = cut(problem)
         large = [label for label, size in pieces.sizes.items() if size > TRUTH_TABLE_VARIABLES]

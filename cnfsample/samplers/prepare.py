@@ -12,6 +12,7 @@ from cnfsample.samplers.options import Options
 from cnfsample.samplers.part import Part, refuse_weights
 
 if TYPE_CHECKING:
+    from cnfsample.encode.encoded import EncodedCsp
     from cnfsample.model.csp import Csp
 
 _SURFACES = {"xor": "bits", "table": "values", "random": "values", "hybrid": "values"}
@@ -48,11 +49,16 @@ def refuse_reals(csp: Csp, what: str) -> None:
         raise Error(f"{what} takes integers and Booleans, but {var.name} is real; sample it with --method boxes")
 
 
-def _prepare_encoded(csp: Csp, method: str, options: Options, seed: int) -> Part:
+def encode_as_asked(csp: Csp, options: Options, surface: str = "own") -> EncodedCsp:
     from cnfsample.encode.encoded import encode_csp
+
+    return encode_csp(csp, options.encoding or "auto", options.compress or "auto", surface)
+
+
+def _prepare_encoded(csp: Csp, method: str, options: Options, seed: int) -> Part:
     from cnfsample.samplers.product import Decoded
 
-    encoded = encode_csp(csp, options.encoding or "auto", options.compress or "auto", _SURFACES.get(method, "own"))
+    encoded = encode_as_asked(csp, options, _SURFACES.get(method, "own"))
     return Decoded(prepare_cnf(encoded.cnf, method, options, seed, encoded.choices), encoded.decoder)
 
 

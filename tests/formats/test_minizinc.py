@@ -1,15 +1,14 @@
 import gzip
 import json
 import os
-import shutil
 import subprocess
 
 import pytest
-from support import ROOT, load_text, queens_solutions, records, run
+from support import ROOT, load_text, needs_minizinc, queens_solutions, records, run
 
 import cnfsample as cs
 
-pytestmark = pytest.mark.skipif(not shutil.which("minizinc"), reason="minizinc is not installed")
+pytestmark = needs_minizinc
 QUEENS = ROOT / "examples" / "queens.mzn"
 
 MODELS = {

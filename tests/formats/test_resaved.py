@@ -1,10 +1,9 @@
 """Files that another program has saved again: read as meant, or with a word of what was guessed."""
 
 import json
-import shutil
 
 import pytest
-from support import ROOT, load_text, run
+from support import ROOT, load_text, needs_minizinc, run
 
 import cnfsample as cs
 
@@ -50,7 +49,7 @@ def test_a_map_with_zero_decimals_or_a_lost_name(tmp_path):
     assert "no whole map" in run("decode", path, stdin=literals, status=1).stderr
 
 
-@pytest.mark.skipif(not shutil.which("minizinc"), reason="minizinc is not installed")
+@needs_minizinc
 @pytest.mark.parametrize("text", ['{"n": "6"}', '{"n": 6,}'])
 def test_bad_json_data_is_named(tmp_path, text):
     (tmp_path / "n.json").write_text(text)

@@ -59,7 +59,8 @@ def min_fill(
             neighbours[other].discard(var)
             if gained:
                 joined.add(other)
-                nearby |= neighbours[other] if len(neighbours[other]) <= CROWDED else set()
+                if len(neighbours[other]) <= CROWDED:
+                    nearby |= neighbours[other]
         # A new edge changes the fill only of those next to both its ends.
         for other in others | {near for near in nearby if len(neighbours[near] & joined) > 1}:
             scores[other] = score(other)
