@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from operator import itemgetter, mul
 from typing import Any
 
 from cnfsample.model.cnf import Cnf, cut_xor
+from cnfsample.sat import engines
 from cnfsample.sat.packages import installed
 
 Solution = tuple[int, ...]  # the true literal of each shown variable, in order
@@ -27,17 +29,17 @@ def _picker(indices: list[int]) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
 class Solver:
     """MiniSat: the cheapest for many easy calls. `budget` bounds the conflicts of all calls together."""
 
-    def __init__(self, cnf: Cnf, budget: float = math.inf, engine: str = "minisat22") -> None:
-        from pysat.solvers import Cadical195, Minisat22
-
+    def __init__(self, cnf: Cnf, budget: float = math.inf, engine: engines.Name = "minisat22") -> None:
         cnf = cnf.without_xors()
         self.variables, self.budget, self.calls = cnf.variables + 1, budget, 0
-        self._native: Any = Minisat22() if engine == "minisat22" else Cadical195()
+        self._native = engines.engine(engine)
         self.add: Callable[[Sequence[int]], object] = self._native.add_clause
         self.add([self.variables])  # so that a model covers every variable
-        for clause in cnf.clauses():
-            self.add(clause)
+        self.add_all(cnf.clauses())
         self._project = _picker((cnf.shown - 1).tolist())
+
+    def add_all(self, clauses: Iterable[Sequence[int]]) -> None:
+        deque(map(self.add, clauses), 0)  # a loop in C
 
     def new_variable(self) -> int:
         self.variables += 1
@@ -49,8 +51,7 @@ class Solver:
                 self.add([])
             return
         clauses, self.variables = cut_xor([variables[0] if odd else -variables[0], *variables[1:]], self.variables)
-        for clause in clauses:
-            self.add(clause)
+        self.add_all(clauses)
 
     @property
     def conflicts(self) -> int:
