@@ -6,6 +6,7 @@ covered clause elimination stay off: they keep satisfiability but not the soluti
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -13,8 +14,11 @@ import numpy as np
 
 from cnfsample.errors import NoSolution
 from cnfsample.model.cnf import Clauses, Cnf, flat_literals
+from cnfsample.sat.backbone import backbone
+from cnfsample.sat.engines import engine
 
 ROUNDS = 3  # later ones seldom change anything
+ROUNDS_ALL_SHOWN = 1  # with no hidden variable to eliminate, the first does nearly all
 
 
 def _marked(cnf: Cnf, literals: np.ndarray) -> np.ndarray:
@@ -24,19 +28,36 @@ def _marked(cnf: Cnf, literals: np.ndarray) -> np.ndarray:
     return marks
 
 
-def simplify(cnf: Cnf, rounds: int = ROUNDS) -> Cnf:
-    """The same variables and shown solutions. No clause repeats a variable; a unit's variable is in no other."""
-    from pysat.solvers import Cadical153
+def _under(cnf: Cnf, units: list[int]) -> Cnf:
+    """With the units in place of the clauses that they satisfy."""
+    true = np.zeros(2 * cnf.variables + 1, bool)
+    true[units] = True
+    ends = np.flatnonzero(cnf.literals == 0)
+    is_open = np.diff(np.cumsum(true[cnf.literals], dtype=np.int32)[ends], prepend=0) == 0
+    rest = replace(cnf, literals=cnf.literals[np.repeat(is_open, np.diff(ends, prepend=-1))])
+    return rest.with_clauses([unit] for unit in units)
 
-    kept = _marked(cnf, np.append(cnf.shown, flat_literals(cnf.xors))) & _marked(cnf, cnf.literals)
-    with Cadical153() as cadical:
-        add = cadical.add_clause
-        for clause in cnf.clauses():
-            add(clause)
-        frozen = np.flatnonzero(kept).tolist()
-        status, clauses = cadical.process(rounds=rounds, block=False, cover=False, condition=False, freeze=frozen)
+
+def simplify(cnf: Cnf) -> Cnf:
+    """The same variables and shown solutions. No clause repeats a variable; a unit's variable is in no other."""
+    fixed = backbone(cnf)
+    cnf = _under(cnf, fixed.literals)
+    used = _marked(cnf, cnf.literals)
+    kept = _marked(cnf, np.append(cnf.shown, flat_literals(cnf.xors))) & used
+    has_hidden = bool((used & ~kept).any())
+    cadical = engine("cadical153")
+    deque(map(cadical.add_clause, cnf.clauses()), 0)  # a loop in C
+    status, clauses = cadical.process(
+        rounds=ROUNDS if has_hidden else ROUNDS_ALL_SHOWN,
+        block=False,
+        cover=False,
+        condition=False,
+        probe=has_hidden or not fixed.is_whole,
+        freeze=np.flatnonzero(kept).tolist(),
+    )
     if status == 20 or [] in clauses:
         raise NoSolution
+    clauses = list({frozenset(clause): clause for clause in clauses}.values())  # CaDiCaL leaves repeats
     units = {clause[0] for clause in clauses if len(clause) == 1}
     xors = [xor for literals in cnf.xors if (xor := _reduced_xor(literals, units))]
     return replace(cnf, literals=flat_literals(clauses), xors=xors)
