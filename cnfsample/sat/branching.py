@@ -13,7 +13,7 @@ LONGEST_CLIQUE = 500  # a longer clause is linked as a chain, to keep the graph 
 WIDEST_BAG = 300  # past it, what is left is one bag
 NARROW = 50  # variables in a bag; up to here the decomposition is worth following firmly
 # d4 adds the score to a variable's activity. A wide decomposition promises little, so conflicts may overrule it.
-FIRM, LIGHT = 30.0, 3.0
+FIRM, LIGHT = 30.0, 10.0
 
 Graph = list[set[int]]
 

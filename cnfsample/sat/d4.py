@@ -12,6 +12,7 @@ import numpy as np
 from cnfsample.model.big_numbers import parse_count
 from cnfsample.model.circuit import Circuit
 from cnfsample.model.cnf import Cnf
+from cnfsample.process.memory import prefer_huge_pages
 from cnfsample.process.serving import ChildDied
 from cnfsample.sat.branching import branching_scores
 from cnfsample.sat.packages import installed
@@ -31,6 +32,7 @@ def _solver(cnf: Cnf) -> Any:
     import py_d4
 
     assert len(cnf.shown), "d4 takes an empty projection for none, and would count the hidden variables"
+    prefer_huge_pages()  # each call fills a table of 64 MB, and small pages make that most of a small one's time
     cnf = cnf.without_xors()
     pages = {"sizeFirstPage": str(2**24), "sizeAdditionalPage": str(2**26)}  # it would reserve 4 GiB
     given = {"partialOrder": {"partialOrderMethod": "given", "scaleFactor": 1.0}}
