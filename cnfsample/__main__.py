@@ -1,3 +1,3 @@
-from cnfsample.cli import main
+from cnfsample.cli import script
 
-main()
+script()

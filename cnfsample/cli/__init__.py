@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import os
 import sys
 import warnings
+from contextlib import suppress
 from importlib import import_module
 
 import click
@@ -69,3 +71,21 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     gc.freeze()
     sys.exit(status)
+
+
+def script() -> None:
+    """`main` as a process of its own, which need not take the interpreter apart once the exit handlers have run."""
+    ending: list[SystemExit] = []
+    atexit.register(_leave, ending)  # the first to be registered runs last
+    try:
+        main()
+    except SystemExit as end:
+        ending.append(end)
+        raise
+
+
+def _leave(ending: list[SystemExit]) -> None:
+    if ending and isinstance(ending[0].code, int):
+        with suppress(OSError):
+            sys.stderr.flush()
+        os._exit(ending[0].code)
