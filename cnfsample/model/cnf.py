@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from itertools import chain, product
+from itertools import chain, product, repeat
 
 import numpy as np
 
@@ -56,6 +56,18 @@ class Cnf:
     def clauses(self) -> Clauses:
         flat, ends = self.literals.tolist(), np.flatnonzero(self.literals == 0).tolist()
         return [flat[start + 1 : end] for start, end in zip([-1, *ends], ends)]
+
+    def clauses_by_length(self) -> Iterator[tuple[int, ...]]:
+        """Shortest first. Far quicker than `clauses`, for a reader that keeps none of them."""
+        ends = np.flatnonzero(self.literals == 0)
+        lengths = np.diff(ends, prepend=-1) - 1
+
+        def of_length(length: int) -> Iterator[tuple[int, ...]]:
+            own = ends[lengths == length]
+            flat = iter(self.literals[(own[:, None] - np.arange(length, 0, -1)).ravel()].data)
+            return zip(*[flat] * length) if length else repeat((), len(own))
+
+        return chain.from_iterable(map(of_length, np.flatnonzero(np.bincount(lengths)).tolist()))
 
     def with_clauses(self, clauses: Iterable[Sequence[int]], variables: int = 0) -> Cnf:
         literals = np.concatenate([self.literals, flat_literals(clauses)])

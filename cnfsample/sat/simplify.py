@@ -46,7 +46,7 @@ def simplify(cnf: Cnf) -> Cnf:
     kept = _marked(cnf, np.append(cnf.shown, flat_literals(cnf.xors))) & used
     has_hidden = bool((used & ~kept).any())
     cadical = engine("cadical153")
-    deque(map(cadical.add_clause, cnf.clauses()), 0)  # a loop in C
+    deque(map(cadical.add_clause, cnf.clauses_by_length()), 0)  # a loop in C
     status, clauses = cadical.process(
         rounds=ROUNDS if has_hidden else ROUNDS_ALL_SHOWN,
         block=False,

@@ -35,7 +35,7 @@ class Solver:
         self._native = engines.engine(engine)
         self.add: Callable[[Sequence[int]], object] = self._native.add_clause
         self.add([self.variables])  # so that a model covers every variable
-        self.add_all(cnf.clauses())
+        self.add_all(cnf.clauses_by_length())
         self._project = _picker((cnf.shown - 1).tolist())
 
     def add_all(self, clauses: Iterable[Sequence[int]]) -> None:
