@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 CHUNK_BYTES = 1 << 20  # unpacked rows are made in pieces that stay in the processor's cache
+_EACH_BIT = (1 << np.arange(8)).astype(np.uint8)[:, None]
 
 
 @dataclass
@@ -30,15 +31,16 @@ class Bits:
 
     def chunks(self) -> Iterator[np.ndarray]:
         """Boolean arrays with a row a sample."""
-        width = len(self.packed)
-        by_sample = np.ascontiguousarray(self.packed.T)
-        step = max(1, CHUNK_BYTES // (8 * width + 1))
-        for start in range(0, len(by_sample), step):
-            octets = by_sample[start : start + step]
-            rows = np.empty((len(octets), 8, width), bool)
-            for bit in range(8):
-                np.not_equal(octets & (1 << bit), 0, out=rows[:, bit])
-            yield rows.reshape(8 * len(octets), width)[: self.samples - 8 * start]
+        width, length = self.packed.shape
+        padded = np.pad(self.packed, ((0, 0), (0, -length % 8))) if length % 8 else np.ascontiguousarray(self.packed)
+        words = np.ascontiguousarray(padded.view(np.uint64).T)  # turning whole words first is much kinder to the cache
+        step = max(1, CHUNK_BYTES // (64 * width + 1))
+        for start in range(0, len(words), step):
+            own = words[start : start + step]
+            octets = np.ascontiguousarray(own.view(np.uint8).reshape(len(own), width, 8).transpose(0, 2, 1))
+            bits = octets[:, :, None, :] & _EACH_BIT
+            rows = np.not_equal(bits, 0, out=bits.view(bool))
+            yield rows.reshape(64 * len(own), width)[: self.samples - 64 * start]
 
     def rows(self) -> np.ndarray:
         return np.concatenate([np.empty((0, len(self.packed)), bool), *self.chunks()])

@@ -14,8 +14,8 @@ from cnfsample.methods.part import Block, Part
 from cnfsample.process.child import cores, spawns
 from cnfsample.run.seeds import BLOCKS, Stream
 
-WORTH_SPREADING = 0.4  # seconds of drawing still to do; less would not repay starting the workers
-SPAWN_COST = 4  # times as long, for a worker that is spawned rather than forked
+WORTH_SPREADING = 0.1  # seconds of drawing still to do; less would not repay starting the workers
+SPAWN_COST = 16  # times as long, for a worker that is spawned rather than forked
 
 
 def draw_block(part: Part, stream: Stream, job: tuple[int, int]) -> Block:
