@@ -26,6 +26,7 @@ class Builder:
         self._limit = limit("clauses")
         self._flat = array("i")
         self._gates: dict[tuple[object, ...], int] = {}
+        self._ladders: dict[tuple[int, ...], list[int]] = {}
 
     def new(self) -> int:
         self.variables += 1
@@ -55,6 +56,16 @@ class Builder:
         self.reserve(len(rows))
         self.clause_count += len(rows)
         self._flat.frombytes(rows.tobytes())
+
+    def add_headed(self, heads: np.ndarray, lengths: np.ndarray, tails: np.ndarray) -> None:
+        """A clause for each head, with that many of the tails in turn."""
+        self.reserve(len(heads))
+        self.clause_count += len(heads)
+        ends = np.cumsum(lengths + 2)
+        flat, is_tail = np.zeros(2 * len(heads) + len(tails), np.int32), np.ones(2 * len(heads) + len(tails), bool)
+        is_tail[ends - 1] = is_tail[ends - lengths - 2] = False
+        flat[ends - lengths - 2], flat[is_tail] = heads, tails
+        self._flat.frombytes(flat.tobytes())
 
     def take(self) -> np.ndarray:
         """The clauses made since the last call, flat, after the one that makes variable 1 true."""
@@ -122,15 +133,28 @@ class Builder:
         self.add(-when, a, -b)
 
     def prefix_ors(self, literals: Sequence[int]) -> list[int]:
+        """The OR of the first literal, of the first two, and so on."""
+        if len(literals) > PAIRWISE_UP_TO and len({YES, *map(abs, literals)}) > len(literals):
+            return self._ladder(tuple(literals))
         ors: list[int] = []
         for literal in literals:
             ors.append(self.any([ors[-1], literal]) if ors else literal)
         return ors
 
+    def _ladder(self, literals: tuple[int, ...]) -> list[int]:
+        """The same in bulk, for literals of distinct variables."""
+        if literals not in self._ladders:
+            self._ladders[literals] = ors = [literals[0], *(-gate for gate in self.many(len(literals) - 1))]
+            before, own, gates = np.array(ors[:-1]), np.array(literals[1:]), np.array(ors[1:])
+            self.add_columns(-before, gates)
+            self.add_columns(-own, gates)
+            self.add_columns(-gates, before, own)
+        return self._ladders[literals]
+
     def at_most_one(self, literals: Sequence[int]) -> None:
         literals = [literal for literal in literals if literal != NO]
-        pairs: Iterable[tuple[int, int]] = combinations(literals, 2)
         if len(literals) > PAIRWISE_UP_TO:
-            pairs = zip(self.prefix_ors(literals[:-1]), literals[1:])
-        for a, b in pairs:
+            self.add_columns(-np.array(self.prefix_ors(literals[:-1])), -np.array(literals[1:]))
+            return
+        for a, b in combinations(literals, 2):
             self.add(-a, -b)

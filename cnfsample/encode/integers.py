@@ -33,6 +33,10 @@ class Integer:
     def domain(self) -> Domain:
         return Domain.of(self.values)
 
+    @cached_property
+    def cases_by_rank(self) -> list[int]:
+        return [self.eq(value) for value in self.values]
+
     def eq(self, value: int) -> int:
         rank = bisect_right(self.values, value) - 1
         return self.equals_rank(rank) if rank >= 0 and self.values[rank] == value else NO

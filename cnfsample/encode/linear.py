@@ -6,7 +6,7 @@ import math
 
 from cnfsample.encode.adders import Terms, binary_sum, compare_sum
 from cnfsample.encode.builder import NO, YES, Builder
-from cnfsample.encode.integers import Integer, Scaled, constant
+from cnfsample.encode.integers import Direct, Integer, Scaled, constant
 from cnfsample.encode.partial_sums import follow_plan, plan_sum
 
 FEW_VALUES = 64  # up to here equality is also stated value by value, which propagates holes
@@ -64,6 +64,8 @@ class Linear:
             return self._pair_at_most(a, b, bound, holds)
         if holds == NO or (len(terms) == 2 and b.size <= FEW_VALUES):
             return self._pair_equal(a, b, bound, holds, by_bounds=holds == YES)
+        if holds == YES and len(terms) == 2 and all(isinstance(term, Direct) for _, term in terms):
+            return self._pair_equal(a, b, bound, YES, by_bounds=False)  # neither has bounds to pass on
         return self._pair_between(a, b, bound, holds)
 
     def _reduced(self, terms: Terms, low: int | None, high: int | None, keep: int) -> list[Integer] | None:
@@ -97,8 +99,9 @@ class Linear:
                     self.builder.add(result, -a.eq(value), -partner)
         if result != NO:
             for one, other in ((a, b), (b, a)):
-                for value in one.values:
-                    self.builder.add(-result, -one.eq(value), other.eq(bound - value))
+                partners = dict(zip(other.values, other.cases_by_rank))
+                for value, case in zip(one.values, one.cases_by_rank):
+                    self.builder.add(-result, -case, partners.get(bound - value, NO))
         if by_bounds:
             self._pair_between(a, b, bound, YES)
         return result

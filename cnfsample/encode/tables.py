@@ -26,9 +26,10 @@ def encode_table(
     rows = rows_within(table, [term.domain for term in terms])
     if not len(rows):
         return NO
-    layers = diagram_of(rows)
-    by_diagram = diagram_clauses(layers)
     by_supports = sum(term.size for term in terms) if holds == YES and len(terms) == 2 else math.inf
+    has_supports = by_supports < math.inf and all(term.listed for term in terms)
+    layers = [] if has_supports else diagram_of(rows)
+    by_diagram = math.inf if has_supports else diagram_clauses(layers)
     by_conflicts = len(rows) if holds == NO else math.inf
     plain = min(by_diagram, by_supports, by_conflicts)
     if smart != "never" and all(term.size <= 4096 for term in terms):
@@ -41,7 +42,7 @@ def encode_table(
         for row in rows.tolist():
             builder.add(*[-term.eq(value) for term, value in zip(terms, row)])
         return NO
-    if by_supports < math.inf and all(term.listed for term in terms):
+    if has_supports:
         _add_supports(builder, terms, rows)
         return YES
     return encode_diagram(builder, terms, layers, holds == YES)
@@ -54,13 +55,14 @@ def _smart_clauses(rows: list[SmartRow], terms: Sequence[Integer]) -> int:
 
 
 def _add_supports(builder: Builder, terms: Sequence[Integer], rows: np.ndarray) -> None:
-    for (one, other), pairs in ((terms, rows), (terms[::-1], rows[:, ::-1])):
-        partners = defaultdict(list)
-        for value, partner in pairs.tolist():
-            partners[value].append(other.eq(partner))
-        for value in one.values:
-            if len(partners[value]) < other.size:
-                builder.add(-one.eq(value), *partners[value])
+    """A value needs one of its partners."""
+    cases = [np.array(term.cases_by_rank, np.int32) for term in terms]
+    ranks = [np.searchsorted(np.array(term.values), column) for term, column in zip(terms, rows.T)]
+    for one, other in ((0, 1), (1, 0)):
+        partners = np.bincount(ranks[one], minlength=len(cases[one]))
+        literals = cases[other][ranks[other][np.argsort(ranks[one], kind="stable")]]
+        is_needed = partners < len(cases[other])
+        builder.add_headed(-cases[one][is_needed], partners[is_needed], literals[np.repeat(is_needed, partners)])
 
 
 def add_row_supports(builder: Builder, terms: Sequence[Integer], rows: list[SmartRow], matches: list[int]) -> None:
