@@ -17,6 +17,14 @@ from cnfsample.model.ratios import as_ratio
 from cnfsample.plan.task import Task, assignment, positions
 from cnfsample.process.child import isolated
 
+# Imported while a child optimises.
+_NEEDED_NEXT = (
+    "numpy.random",
+    "cnfsample.encode.encoded",
+    "cnfsample.methods.bucket.models",
+    "cnfsample.methods.enumerate.models",
+)
+
 
 def model_task(
     model: Model, gap: float, bound: float | None, assume: object, encoding: str | Encoding, deadline: float | None
@@ -25,7 +33,7 @@ def model_task(
     if model._objective:
         objective, maximise = model._objective
         if bound is None:
-            optimum = isolated(partial(_optimum, model, encoding), deadline, "optimising")
+            optimum = isolated(partial(_optimum, model, encoding), deadline, "optimising", _NEEDED_NEXT)
             limit = optimum - as_expr(gap) if maximise else optimum + as_expr(gap)
         else:
             limit = as_expr(bound)

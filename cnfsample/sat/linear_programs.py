@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cnfsample.model.evaluate import evaluate, satisfied, storage
+from cnfsample.model.evaluate import satisfied, storage
 from cnfsample.model.expr import REAL, Expr, Var, conjuncts, scope
 from cnfsample.model.linear import linear_form
 
@@ -66,17 +66,28 @@ def _certified_floor(goal: _Row, rows: list[_Row], multipliers: list[float]) -> 
     return math.ceil(floor + sum(cost * (var.lo if cost > 0 else var.hi) for var, cost in costs.items()))
 
 
-def linear_bounds(constraints: list[Expr], objective: Expr, sign: int) -> Bounds | None:
-    """On the least value of `sign * objective`, from the constraints that are linear."""
+class Program(NamedTuple):
+    constraints: list[Expr]
+    goal: _Row
+    rows: list[_Row]
+    variables: list[Var]
+
+
+def linear_program(constraints: list[Expr], objective: Expr, sign: int) -> Program | None:
+    """To minimise `sign * objective` under the constraints that are linear, if that is worth importing scipy for."""
     goal, variables = _linear(objective, sign), scope(objective, *constraints)
     rows = [row for constraint in conjuncts(constraints) for row in _rows(constraint) if row]
     if goal is None or not rows or len(variables) < LEAST_VARIABLES:
         return None
     if any(max(-var.lo, var.hi) > LARGEST_NUMBER for var in variables):
         return None
+    return Program(constraints, goal, sorted(rows, key=lambda row: row.is_equality), variables)
+
+
+def linear_bounds(program: Program) -> Bounds | None:
     from scipy import optimize, sparse  # it takes a while to import
 
-    rows.sort(key=lambda row: row.is_equality)
+    constraints, goal, rows, variables = program
     column: dict[Expr, int] = {var: at for at, var in enumerate(variables)}
     entries = np.array([(at, column[var], w) for at, row in enumerate(rows) for var, w in row.weights.items()])
     matrix = sparse.csr_matrix((entries[:, 2], (entries[:, 0], entries[:, 1])), (len(rows), len(column)), float)
@@ -94,4 +105,4 @@ def linear_bounds(constraints: list[Expr], objective: Expr, sign: int) -> Bounds
     point: dict[Var, np.ndarray] = {var: np.array([round(value)], storage(var)) for var, value in zip(variables, found)}
     if not satisfied(constraints, point, 1)[0]:
         return Bounds(floor, None)
-    return Bounds(floor, sign * int(evaluate([objective], point, 1)[0][0]))
+    return Bounds(floor, goal.constant + sum(goal.weights.get(var, 0) * int(value[0]) for var, value in point.items()))

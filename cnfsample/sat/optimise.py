@@ -1,7 +1,9 @@
-"""The best value of an objective, by bisection on one incremental CaDiCaL."""
+"""The best value of an objective, by bisection on one incremental SAT solver."""
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -10,24 +12,29 @@ from cnfsample.encode.builder import YES
 from cnfsample.encode.decoder import Column
 from cnfsample.encode.encoder import Encoder
 from cnfsample.encode.integers import Encoding
-from cnfsample.errors import NoSolution
+from cnfsample.errors import LimitError, NoSolution
+from cnfsample.limits import limit, limits
 from cnfsample.model.big_numbers import whole_if_possible
 from cnfsample.model.cnf import Cnf
 from cnfsample.model.expr import Expr
 from cnfsample.model.operators import compared_with_zero
 from cnfsample.model.ratios import Ratio
-from cnfsample.sat.linear_programs import linear_bounds
-from cnfsample.sat.solver import Solver
+from cnfsample.sat.linear_programs import Bounds, linear_bounds, linear_program
+from cnfsample.sat.solver import OutOfBudget, Solver
+
+QUICK_CLAUSES, QUICK_CONFLICTS = 80_000, 1500  # of a first try with MiniSat: less than importing scipy takes
 
 
 class _Search:
     """Solutions of the constraints under changing demands, with the values of some integer expressions."""
 
-    def __init__(self, constraints: list[Expr], watched: list[Expr], encoding: str | Encoding) -> None:
+    def __init__(
+        self, constraints: list[Expr], watched: list[Expr], encoding: str | Encoding, conflicts: float = math.inf
+    ) -> None:
         self.encoder = Encoder(constraints, encoding)
         with self.encoder.blaming(watched[0]):
             self._columns = [Column.of(self.encoder.integer(expr)) for expr in watched]
-        self.solver = Solver(self._new_clauses(), engine="cadical195")
+        self.solver = Solver(self._new_clauses(), conflicts, "cadical195" if conflicts == math.inf else "minisat22")
         self.encoder.builder.new()  # the solver took this number for itself
 
     def _new_clauses(self) -> Cnf:
@@ -36,8 +43,7 @@ class _Search:
 
     def attempt(self, literal: int) -> list[int] | None:
         """The watched values in a solution that has this literal. The literal, or else its opposite, then stays."""
-        for clause in self._new_clauses().clauses():
-            self.solver.add(clause)
+        self.solver.add_all(self._new_clauses().clauses_by_length())
         if not self.solver.satisfiable([literal]):
             self.solver.add([-literal])
             return None
@@ -59,10 +65,17 @@ def optimum(
 
 def _least(constraints: list[Expr], objective: Expr, sign: int, encoding: str | Encoding) -> int:
     """The least value of `sign * objective`."""
-    known = linear_bounds(constraints, objective, sign)
-    if known and known.floor == known.reached:
-        return known.floor
-    search = _Search(constraints, [objective], encoding)
+    known = None
+    if program := linear_program(constraints, objective, sign):
+        with suppress(OutOfBudget, LimitError), limits(clauses=min(QUICK_CLAUSES, limit("clauses"))):
+            return _bisected(_Search(constraints, [objective], encoding, QUICK_CONFLICTS), objective, sign, None)
+        known = linear_bounds(program)
+        if known and known.floor == known.reached:
+            return known.floor
+    return _bisected(_Search(constraints, [objective], encoding), objective, sign, known)
+
+
+def _bisected(search: _Search, objective: Expr, sign: int, known: Bounds | None) -> int:
     term, found = search.encoder.integer(objective), search.attempt(YES)
     if found is None:
         raise NoSolution

@@ -251,7 +251,10 @@ def test_optima_from_highs_agree_with_the_sat_solver(seed, monkeypatch):
         model.add(x[0, 0] * x[1, 1] == x[2, 2])
     (model.maximize if seed % 3 else model.minimize)(cs.sum((x * rng.integers(-5, 9, (5, 5))).ravel()))
     best = cs.Sampler(model).optimum
-    monkeypatch.setattr(optimise, "linear_bounds", lambda *_: None)
+    for spent in ("QUICK_CONFLICTS", "QUICK_CLAUSES"):  # HiGHS follows either way that the first try can end
+        monkeypatch.setattr(optimise, spent, 1)
+        assert cs.Sampler(model).optimum == best
+    monkeypatch.setattr(optimise, "linear_program", lambda *_: None)
     assert cs.Sampler(model).optimum == best
 
 
