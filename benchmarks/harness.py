@@ -56,10 +56,12 @@ def _once(command: Sequence[object], limit: float) -> Run:
     return Run(min(seconds, limit), outcome, lines[-1] if lines else "")
 
 
-def timed(command: Sequence[object], limit: float, repeats: int = 3) -> Run:
-    """The median of a few runs, or one run if it takes over a second."""
-    runs = [_once(command, limit)]
-    while len(runs) < repeats and runs[0].seconds < 1:
+def timed(command: Sequence[object], limit: float, repeats: int = 3, output: Path | None = None) -> Run:
+    """The median of a few runs, or one run if it takes over a second. No run pays for removing another's output."""
+    runs: list[Run] = []
+    while not runs or (len(runs) < repeats and runs[0].seconds < 1):
+        if output:
+            output.unlink(missing_ok=True)
         runs.append(_once(command, limit))
     return sorted(runs)[len(runs) // 2]
 

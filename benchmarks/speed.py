@@ -28,11 +28,11 @@ OUTPUT = Path(_scratch.name, "samples.npy")
 
 
 def ours(path: Path, samples: int, *flags: object, limit: float = LIMIT) -> Run:
-    return timed([*CNFSAMPLE, "sample", path, "-n", samples, "--seed", 1, "-o", OUTPUT, *flags], limit)
+    return timed([*CNFSAMPLE, "sample", path, "-n", samples, "--seed", 1, "-o", OUTPUT, *flags], limit, output=OUTPUT)
 
 
 def peer(name: str, path: Path, samples: int, limit: float = PEER_LIMIT) -> Run:
-    return timed([sys.executable, HERE / "peers.py", name, path, samples, OUTPUT], limit)
+    return timed([sys.executable, HERE / "peers.py", name, path, samples, OUTPUT], limit, output=OUTPUT)
 
 
 @cache
