@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
+from cnfsample.clock import check_time, meanwhile
 from cnfsample.errors import Error, NoSolution, UsageError
 from cnfsample.methods.offer import Declined, GaveUp, Goal, Offer, Request
 from cnfsample.methods.options import GUARANTEE
@@ -15,6 +16,7 @@ from cnfsample.methods.part import Part
 from cnfsample.model.samples import EXACT, HEURISTIC, is_weaker
 from cnfsample.plan import constants, journal
 from cnfsample.plan.journal import Step
+from cnfsample.plan.scout import Overtaken, Scout
 from cnfsample.plan.settlement import CLOCK, ENCODE, Settlement
 from cnfsample.process import events
 from cnfsample.process.child import cores
@@ -42,6 +44,12 @@ class Choice:
         self._missing: list[str] = []
         self._failures: dict[str, Error] = {}
         self._start = 0.0
+        self.scout: Scout | None = None
+
+    @property
+    def prefix(self) -> str:
+        """Of the names of its encoding's components."""
+        return self.name.partition(" ")[0] + "."
 
     def _note(self, route: str, outcome: str, reason: str = "", seconds: float | None = None) -> None:
         if self.explained:
@@ -65,7 +73,7 @@ class Choice:
                 self._raced.append(offer)
             elif not skipping and self._settled_by(offer):
                 return True
-        return False
+        return self._settled_by_scout()
 
     def share(self, request: Request, offers: Iterable[Offer | Declined]) -> None:
         """Ask again under a smaller share of the bias. Offers are lazy, so they see the new request."""
@@ -79,7 +87,12 @@ class Choice:
         self._note(offer.route, journal.STARTED)
         start = time.monotonic()
         try:
-            part = offer.prepare()
+            with meanwhile(partial(self.scout.look, offer.gives_way) if self.scout else None):
+                check_time()
+                part = offer.prepare()
+        except Overtaken:
+            self._note(offer.route, journal.STOPPED, f"{ENCODE} listed the solutions", time.monotonic() - start)
+            return self._settled_by_scout()
         except GaveUp as refusal:
             self._fail(offer, refusal, time.monotonic() - start)
             return False
@@ -88,6 +101,14 @@ class Choice:
             return False
         self.ready = Ready(offer, part, start)
         self._note(offer.route, journal.CHOSEN, f"{part.guarantee}, and quick", time.monotonic() - start)
+        return True
+
+    def _settled_by_scout(self) -> bool:
+        if self.scout is None or self.scout.listed is None:
+            return False
+        offer = next(offer for offer in self._raced if offer.route == ENCODE)
+        self.ready = Ready(offer, self.scout.listed, time.monotonic())
+        self._note(ENCODE, journal.CHOSEN, f"{EXACT}, and quick")
         return True
 
     def _fail(self, offer: Offer, error: Error, seconds: float) -> None:
@@ -186,9 +207,12 @@ class Choice:
     def _runner(self, offer: Offer) -> Runner[Part]:
         name = "d4" if offer.route == "compile" else offer.route
         niceness = 0 if offer is self._raced[0] or offer.favoured else constants.NICENESS
-        return Runner(
-            name, offer.prepare, self._start + offer.delay, niceness, partial(self._note, offer.route, journal.STARTED)
-        )
+        on_start = partial(self._note, offer.route, journal.STARTED)
+        runner = Runner(name, offer.prepare, self._start + offer.delay, niceness, on_start)
+        if offer.route == ENCODE and self.scout and self.scout.child:
+            on_start()
+            runner.started, runner.child = self._start, self.scout.child
+        return runner
 
     def _stop(self, offer: Offer, runner: Runner[Part]) -> None:
         ready = self.ready

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
@@ -14,12 +15,14 @@ from cnfsample.methods.enumerate.formulas import at_a_glance
 from cnfsample.methods.offer import Declined, Goal, Offer, Request
 from cnfsample.methods.options import GUARANTEE, SETTLE, Options
 from cnfsample.methods.part import Given, Part
+from cnfsample.model.bits import Bits
 from cnfsample.model.cnf import Cnf
 from cnfsample.model.samples import ALMOST_UNIFORM, EXACT, HEURISTIC, is_weaker
 from cnfsample.plan import constants, journal
 from cnfsample.plan.choice import Choice, floor_of
 from cnfsample.plan.components import FormulaParts
 from cnfsample.plan.named import encode_as_asked, prepare_named, refuse_reals, refuse_weights
+from cnfsample.plan.scout import Scout, can_scout
 from cnfsample.plan.settlement import ENCODE, Settlement
 from cnfsample.plan.table import AUTO, METHODS, Method
 from cnfsample.process import events
@@ -94,13 +97,15 @@ class Planner:
     def __init__(self, request: Request, settlement: Settlement, prefix: str = "") -> None:
         self.request, self.settlement = request, settlement
         self._prefix, self._components = prefix, 0
+        self._scouts = ExitStack()
 
     def plan(self, problem: Cnf | Csp) -> Part:
         if not isinstance(problem, Cnf):
             from cnfsample.plan.model_components import ModelParts  # a formula needs none of the model layer
 
             models = ModelParts(problem)
-            return self._choose_all(models, models.each())
+            with self._scouts:
+                return self._choose_all(models, sorted(models.each(), key=lambda own: len(own.constraints)))
         if problem.variables <= listed.TRUTH_TABLE_VARIABLES:
             choice = self._choice(problem, self.request)
             choice.try_quick(self._offers(problem, choice))
@@ -113,6 +118,8 @@ class Planner:
         hard: list[tuple[Component, Choice]] = []
         for component in components:
             choice = self._choice(problem := parts.problem(component), self.request)
+            if component is components[-1] and not hard:  # so its race, if any, follows at once and is the only one
+                choice.scout = self._scout(problem, choice)
             if choice.try_quick(self._offers(problem, choice)):
                 assert choice.ready
                 parts.place(component, choice.ready.part)
@@ -143,6 +150,12 @@ class Planner:
             parts.place(component, part)
         return parts.product()
 
+    def _scout(self, problem: Cnf | Csp, choice: Choice) -> Scout | None:
+        if isinstance(problem, Cnf) or problem.weights or _has_reals(problem) or self.settlement.replay:
+            return None
+        steps = partial(_encoding_steps, problem, choice.request, self.settlement, choice.prefix)
+        return self._scouts.enter_context(Scout(steps)) if can_scout() else None
+
     def _together(self, parts: Parts[Component], components: list[Component]) -> tuple[Component, Choice]:
         whole = parts.joined(components)
         choice = self._choice(problem := parts.problem(whole), self.request)
@@ -172,8 +185,7 @@ class Planner:
         has_reals = _has_reals(problem)
         if not on_formula and not has_reals:
             assert not isinstance(problem, Cnf)
-            prefix = choice.name.partition(" ")[0] + "."
-            yield Offer(ENCODE, EXACT, partial(_plan_encoded, problem, request, self.settlement, prefix))
+            yield Offer(ENCODE, EXACT, partial(_plan_encoded, problem, request, self.settlement, choice.prefix))
             if request.options.names_an_encoding:
                 return
         ways = [
@@ -216,9 +228,21 @@ def _unable(method: Method, problem: Cnf | Csp, request: Request, has_reals: boo
     return "it takes no reals" if has_reals and not method.reals else ""
 
 
-def _plan_encoded(csp: Csp, request: Request, outer: Settlement, prefix: str) -> Part:
+def _encoding_steps(csp: Csp, request: Request, outer: Settlement, prefix: str) -> Iterator[Part | None]:
+    """The solutions, if a glance lists them, as the block search would give them. Or else None, and then a sampler."""
+    from cnfsample.methods.enumerate.listed_values import ListedValues  # a formula needs none of the model layer
+
     encoded = encode_as_asked(csp, request, "bits" if request.goal is Goal.ESTIMATE else "own")
+    few = at_a_glance(encoded.cnf)
+    if few and csp.shown and not csp.weights:
+        yield ListedValues.of(encoded.decoder.decode(Bits.of(few.rows)))
+        return
+    yield None
     planner = Planner(replace(request, encoded=True), Settlement(list(outer.replay), waited=outer.waited), prefix)
-    part = _Encoded(at_a_glance(encoded.cnf) or planner.plan(encoded.cnf), encoded.decoder)
+    part = _Encoded(few or planner.plan(encoded.cnf), encoded.decoder)
     part.settlement = planner.settlement
-    return part
+    yield part
+
+
+def _plan_encoded(csp: Csp, request: Request, outer: Settlement, prefix: str) -> Part:
+    return next(part for part in _encoding_steps(csp, request, outer, prefix) if part)

@@ -79,7 +79,7 @@ class Child(Generic[T]):
     def calling(cls, function: Callable[[], T], name: str, niceness: int = 0) -> Child[T]:
         return cls(partial(_once, function), name, niceness)
 
-    def _is_ready(self) -> bool:
+    def is_ready(self) -> bool:
         """Passes events on, up to the next thing for `receive`."""
         while not self._held and self._process.has_news():
             message = self._process.read()
@@ -125,7 +125,7 @@ def first_ready(children: Sequence[Child[T]], deadline: float) -> Child[T] | Non
     """The first in the list that has something to say, or None once `time.monotonic()` passes the deadline."""
     while (left := deadline - time.monotonic()) > 0:
         for child in children:
-            if child._is_ready():
+            if child.is_ready():
                 return child
         if not _wait([child._process for child in children], min(left, TICK_SECONDS)):
             events.emit(events.TICK)

@@ -23,6 +23,7 @@ class Runner(Generic[T]):
     on_start: Callable[[], None]
     started: float | None = None
     result: T | Error | None = None
+    child: Child[T | None] | None = None  # while it runs; a None from it says only that it goes on
 
     @property
     def seconds(self) -> float:
@@ -34,41 +35,40 @@ class Race(Generic[T]):
 
     def __init__(self, runners: list[Runner[T]]) -> None:
         self.open = sorted(runners, key=lambda runner: runner.due)
-        self._children: dict[Runner[T], Child[T]] = {}
 
     def withdraw(self, runner: Runner[T]) -> None:
         self.open.remove(runner)
-        if child := self._children.pop(runner, None):
-            child.kill()
+        if runner.child:
+            runner.child.kill()
 
     def demote(self, runner: Runner[T], niceness: int) -> None:
         runner.niceness = niceness
-        if child := self._children.get(runner):
-            child.give_way(niceness)
+        if runner.child:
+            runner.child.give_way(niceness)
 
     def next_finished(self, deadline: float = math.inf) -> Runner[T] | None:
         """With its result, or the Error that ended it; None at the deadline or when all have ended."""
         while self.open and time.monotonic() < deadline:
-            waiting = next((runner for runner in self.open if runner.started is None), None)
-            if waiting and (not self._children or waiting.due <= time.monotonic()):
+            running = {runner.child: runner for runner in self.open if runner.child}
+            waiting = next((runner for runner in self.open if runner.child is None), None)
+            if waiting and (not running or waiting.due <= time.monotonic()):
                 waiting.on_start()
                 waiting.started = time.monotonic()
-                self._children[waiting] = Child.calling(waiting.work, waiting.name, waiting.niceness)
-            elif child := first_ready(
-                list(self._children.values()), min(deadline, waiting.due if waiting else math.inf)
-            ):
-                runner = next(runner for runner, own in self._children.items() if own is child)
+                waiting.child = Child.calling(waiting.work, waiting.name, waiting.niceness)
+            elif child := first_ready(list(running), min(deadline, waiting.due if waiting else math.inf)):
+                runner = running[child]
                 try:
                     runner.result = child.receive()
                 except Error as error:
                     runner.result = error
-                self.withdraw(runner)
-                return runner
+                if runner.result is not None:
+                    self.withdraw(runner)
+                    return runner
         return None
 
     def __enter__(self) -> Race[T]:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for child in self._children.values():
-            child.kill()
+        for runner in list(self.open):
+            self.withdraw(runner)

@@ -20,6 +20,7 @@ from cnfsample.sat.solver import OutOfBudget, solver_for
 TRUTH_TABLE_VARIABLES = 14  # up to here a truth table is quicker than starting a solver
 MOST_LISTED = 1_000_000  # solutions: about a minute of search
 MOST_LISTED_BITS = 2**30  # a gigabyte, as Booleans
+GLANCE_SOLUTIONS = 250  # listing these takes less than simplifying would
 SHORT_LIST = 20_000  # solutions; `auto` lists up to this many, whichever route finds them
 
 

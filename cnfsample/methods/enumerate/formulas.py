@@ -8,7 +8,14 @@ from functools import partial
 
 from cnfsample.errors import LimitError
 from cnfsample.methods.common import listed
-from cnfsample.methods.common.listed import SHORT_LIST, Listed, by_search, by_truth_table, listing_limit
+from cnfsample.methods.common.listed import (
+    GLANCE_SOLUTIONS,
+    SHORT_LIST,
+    Listed,
+    by_search,
+    by_truth_table,
+    listing_limit,
+)
 from cnfsample.methods.offer import HEAD_START, GaveUp, Goal, Offer, Request
 from cnfsample.model.cnf import Cnf
 from cnfsample.model.samples import EXACT
@@ -17,7 +24,7 @@ PROBE_SOLUTIONS, PROBE_CONFLICTS = 100, 3000  # a few milliseconds: less than a 
 PROBE_WIDTH = 1000  # shown variables; a wider formula seldom has so few solutions, and each is dear to block
 SEARCH_CONFLICTS = 1_000_000  # several seconds
 COUNTING_CONFLICTS = 10**9  # hours: a count has no weaker method to fall back on
-GLANCE_SOLUTIONS, GLANCE_LITERALS, GLANCE_CONFLICTS = 250, 50_000_000, 15_000  # less than simplifying would cost
+GLANCE_LITERALS, GLANCE_CONFLICTS = 50_000_000, 15_000  # less than simplifying would cost
 
 
 def _listed(cnf: Cnf, limit: int, conflicts: float) -> Listed:

@@ -24,6 +24,15 @@ class ListedValues(Part):
         if not len(self.ranks):
             raise NoSolution
 
+    @classmethod
+    def of(cls, rows: np.ndarray) -> ListedValues:
+        """From distinct rows of values, in any order."""
+        columns = [
+            np.unique(own, return_inverse=True) for own in (rows.astype(np.int64) if rows.dtype == bool else rows).T
+        ]
+        ranks = np.stack([own for _, own in columns], axis=1)
+        return cls([values for values, _ in columns], ranks[np.lexsort(ranks.T[::-1])], rows.dtype)
+
     @property
     def width(self) -> int:
         return len(self.values)

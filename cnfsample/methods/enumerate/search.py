@@ -12,6 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cnfsample.clock import check_time
 from cnfsample.methods.common.factors.factor import cells
 from cnfsample.methods.common.factors.network import Network
 from cnfsample.methods.enumerate.steps import Block, Relation, Step
@@ -58,6 +59,7 @@ def _steps(network: Network, relations: list[Relation]) -> Iterator[Step]:
 
     needed: list[int] = []
     while branching:
+        check_time()
         var = min(branching, key=lambda var: (branching[var] > 1.001 and var >= network.shown, branching[var]))
         del branching[var]
         assigned.add(var)
@@ -100,6 +102,7 @@ def all_ranks(network: Network, most_work: float) -> np.ndarray | None:
         return None
     waiting, work, values = [(0, Block({}, 1))], 0, 0
     while waiting:
+        check_time()
         depth, block = waiting.pop()
         if depth == len(plan):
             found.append(np.stack([block.ranks[var] for var in range(network.shown)], axis=1))

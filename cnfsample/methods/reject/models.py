@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
-from cnfsample.methods.common import estimates
+from cnfsample.methods.common import estimates, listed
 from cnfsample.methods.offer import HEAD_START, GaveUp, Goal, Offer, Request
 from cnfsample.methods.part import Part
 from cnfsample.model.csp import Csp
@@ -23,7 +23,8 @@ def _sampler(csp: Csp, seed: int, budget: str) -> Part:
     from cnfsample.methods.reject.search import rejection  # small models never get here
 
     part = rejection(csp, seed, budget)
-    if budget == "quick" and part.proposal.checks and not csp.reals() and part.log_count < math.log(MANY_SOLUTIONS):
+    enough = MANY_SOLUTIONS if part.proposal.checks else 2 * listed.GLANCE_SOLUTIONS
+    if budget == "quick" and not csp.reals() and not csp.weights and part.log_count < math.log(enough):
         raise GaveUp("it has few solutions, which may be better listed")
     return part
 
@@ -51,7 +52,7 @@ def _is_worth_a_quick_try(csp: Csp) -> bool:
 def offers(csp: Csp, request: Request) -> Iterator[Offer]:
     work = partial(_count, csp) if request.counts else partial(_sampler, csp, request.seed)
     if _is_worth_a_quick_try(csp):
-        yield Offer("reject:quick", EXACT, partial(work, "quick"), seconds=0.5)
+        yield Offer("reject:quick", EXACT, partial(work, "quick"), seconds=0.5, gives_way=True)
     yield Offer("reject:model", EXACT, partial(work, "long"), delay=HEAD_START, favoured=request.goal is Goal.COUNT)
     if request.goal is Goal.ESTIMATE:
         yield Offer("reject:estimate", ESTIMATED, partial(_estimate, csp, request), delay=estimates.DELAY)

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from cnfsample.clock import check_time
 from cnfsample.errors import LimitError
 from cnfsample.limits import check_limit
 from cnfsample.methods.common.factors.conditional import Conditional
@@ -71,6 +72,7 @@ def eliminate(
     for factor in network.factors:
         place(factor)
     for var in ordering.order:
+        check_time()
         if not total:
             break
         wanted = var not in hidden and (keep is None or position[var] >= len(sizes) - keep)

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from cnfsample.clock import check_time
 from cnfsample.errors import LimitError, NoSolution
 from cnfsample.limits import check_limit
 from cnfsample.methods.common.factors.factor import Factor, rank_type
@@ -80,6 +81,7 @@ class _Builder:
         self._names: dict[Expr, Var] = {}
 
     def _spend(self, cells: int, what: Expr) -> None:
+        check_time()
         check_limit("memory", 32 * cells, f"bucket elimination would tabulate {describe(what)} on {cells:,} cases")
         self.cells_left -= cells
         if self.cells_left < 0:

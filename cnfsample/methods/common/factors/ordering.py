@@ -7,6 +7,8 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
+from cnfsample.clock import check_time
+
 CROWDED = 40  # with more neighbours, the fill is not worth counting
 
 
@@ -43,6 +45,7 @@ def min_fill(
     scores = {var: score(var) for var in range(len(sizes))}
     heap, order, width, cells = sorted(scores.values()), [], 0, 0
     while heap:
+        check_time()
         entry = heapq.heappop(heap)
         if scores.get(var := entry[-1]) != entry:
             continue
