@@ -34,9 +34,12 @@ class Scout:
         self.listed: Part | None = None
         self._has_spoken = False
 
+    def start(self) -> None:
+        self.child = Child(self._steps, "encode")
+
     def look(self, overtaking: bool) -> None:
         if self.child is None and not self._has_spoken and time.monotonic() > self._due:
-            self.child = Child(self._steps, "encode")
+            self.start()
         if self.child and not self._has_spoken and self.child.is_ready():
             self._has_spoken = True
             try:
