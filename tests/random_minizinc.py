@@ -150,9 +150,9 @@ def gecode_solutions(path):
     return sorted({json.dumps({name: plain(value) for name, value in s.items()}, sort_keys=True) for s in found})
 
 
-def our_solutions(model):
-    total = cs.count(model)
-    samples = cs.sample(model, total, distinct=True, seed=1) if total else []
+def our_solutions(model, **selection):
+    total = cs.count(model, **selection)
+    samples = cs.sample(model, total, distinct=True, seed=1, **selection) if total else []
     return sorted(json.dumps(sample, sort_keys=True) for sample in samples)
 
 

@@ -1,7 +1,9 @@
 import gzip
 import os
+import re
 import shutil
 import subprocess
+import tempfile
 
 import pytest
 from random_minizinc import gecode_solutions, our_solutions, outcome
@@ -52,28 +54,59 @@ MODELS |= {
 }
 
 
+@pytest.fixture(scope="session")
+def wasm_socket():
+    if not (WASM / "node_modules").is_dir() or not shutil.which("node"):
+        pytest.skip("MiniZinc 2.10 is not installed; run npm install in tests/minizinc-wasm")
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own paths can be too long for a socket
+        command = ["node", WASM / "server.cjs", socket := os.path.join(folder, "socket")]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as server:
+            assert server.stdout.readline() == "ready\n"
+            yield socket
+
+
 @pytest.fixture(autouse=True, params=["installed", "2.10"])
 def version(request, monkeypatch):
     """Every test runs under the installed minizinc, and under the WebAssembly one."""
     if request.param == "2.10":
-        if not (WASM / "node_modules").is_dir() or not shutil.which("node"):
-            pytest.skip("MiniZinc 2.10 is not installed; run npm install in tests/minizinc-wasm")
+        monkeypatch.setenv("MINIZINC_SOCKET", request.getfixturevalue("wasm_socket"))
         monkeypatch.setenv("PATH", str(WASM), prepend=os.pathsep)
     elif not shutil.which("minizinc"):
         pytest.skip("minizinc is not installed")
     return request.param
 
 
-# Each start of the WebAssembly build takes a second, so what no version changes is tested on one.
+# The WebAssembly build is slow, so what no version changes is tested on one.
 one_version = pytest.mark.parametrize("version", ["installed"], indirect=True)
 
 
-@pytest.mark.parametrize("name", MODELS)
+# These share a file, as each run of minizinc spends most of its time on the standard library.
+TOGETHER = ["table", "regular", "circuit", "inverse", "cumulative", "counting", "decomposed", "division", "aliases"]
+TOGETHER += ["enums", "constructors", "fixed and unbounded", "bounded by cases"]
+
+
+def program(*parts):
+    return "\n".join(['include "globals.mzn";', *parts, "solve satisfy;\n"])
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in TOGETHER])
 def test_solution_sets_are_gecodes(tmp_path, name):
-    model = load_text(tmp_path, "m.mzn", f'include "globals.mzn";\n{MODELS[name]}\nsolve satisfy;\n')
+    model = load_text(tmp_path, "m.mzn", program(MODELS[name]))
     expected = gecode_solutions(tmp_path / "m.mzn")
     assert bool(expected) == (name != "unsatisfiable")
     assert our_solutions(model) == expected
+
+
+def test_each_of_many_models_in_one_file_has_gecodes_solutions(tmp_path):
+    parts = {}
+    for number, name in enumerate(TOGETHER):
+        variables = re.findall(r": (\w+);", MODELS[name])
+        text = re.sub(rf"\b({'|'.join(variables)})\b", rf"\1_{number}", MODELS[name])
+        parts[text] = [f"{variable}_{number}" for variable in variables]
+    model = load_text(tmp_path, "all.mzn", program(*parts))
+    for text, variables in parts.items():
+        (tmp_path / "m.mzn").write_text(program(text))
+        assert our_solutions(model, show=variables) == gecode_solutions(tmp_path / "m.mzn") != [], text
 
 
 @pytest.mark.parametrize(
@@ -91,7 +124,7 @@ def test_data_files(tmp_path, name, content):
 @pytest.mark.parametrize("name", ["enums", "sets", "circuit", "constructors", "optional"])
 @one_version
 def test_dzn_output_is_data_that_minizinc_accepts(tmp_path, name):
-    (model := tmp_path / "m.mzn").write_text(f'include "globals.mzn";\n{MODELS[name]}\nsolve satisfy;\n')
+    (model := tmp_path / "m.mzn").write_text(program(MODELS[name]))
     (data := tmp_path / "s.dzn").write_text(run("sample", model, "--format", "dzn").stdout.replace("-" * 10, ""))
     assert cs.count(cs.load(model, data)) == 1
 
