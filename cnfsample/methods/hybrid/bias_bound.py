@@ -20,7 +20,7 @@ from cnfsample.sat.solver import OutOfBudget, Solution
 ATTEMPTS = 6  # each is a calibration of its own
 RISK = 0.009 / ATTEMPTS  # with the 0.001 below, the bound holds with 99% confidence
 MOST_LISTED, LISTING_CONFLICTS = 20_000, 1_000_000  # a few seconds of listing
-EFFORT_PER_REFERENCE = 600  # of the solver's work; dearer references would make calibration take minutes
+EFFORT_PER_REFERENCE = 1500  # of the solver's work; dearer references would make calibration take minutes
 # XOR references. If cells held MEAN solutions or more on average, Cantelli's inequality would let at most 9/34
 # of them have SMALL or fewer; SMALL_ENOUGH such cells among TRIALS then have odds below 1e-5.
 KAPPA, MEAN, SMALL, TRIALS, SMALL_ENOUGH, MOST_DEPTHS = 16, 9, 4, 40, 25, 100

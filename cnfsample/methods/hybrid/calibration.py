@@ -6,7 +6,7 @@ Work is counted in solver calls and conflicts rather than seconds, so that a see
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,7 +21,10 @@ from cnfsample.sat.support import independent_support
 
 SHARES = (1.0, 0.75, 0.5, 0.0)  # of tables; the cheapest cells first, so that they set the others' budget
 TABLE_ROWS = (12, 48)  # small tables are quick, large ones cut evenly
-TRIAL_CELLS = 60  # for each recipe: enough to tell efforts that differ by a third
+TRIAL_CELLS, CLOSE = 50, 1.7  # so many cells of each recipe tell efforts that differ by this factor
+FINAL_CELLS = 100  # more, of the recipes that are that close to the best
+DEARER_CELLS = 5  # times the cheapest; even cells seldom need so much smaller a κ that they make up for more
+UNBOUNDED = 1e15  # effort; finite, so that CryptoMiniSat counts its conflicts
 MEAN_SIZE = 5  # of a cell: few are empty, and none is long to list
 LARGEST_TRIAL = 200  # solutions; a recipe with such cells loses anyway
 LISTABLE_BITS = 17  # of the rough count; below it, listing is worth a try
@@ -59,33 +62,58 @@ def _log_solutions(cutter: Cutter) -> float:
     return sparse + math.log2(max(0.5, float(np.mean(sizes(sparse, 40)))))
 
 
-def _trial(cutter: Cutter, recipe: Recipe, options: Options) -> tuple[float, Recipe]:
-    """The recipe with a κ that few solutions exceed, and its effort for each sample."""
-    sizes = np.sort([len(cutter.cell(recipe, LARGEST_TRIAL)) for _ in range(TRIAL_CELLS)])
-    # The largest of these few cells understates the tail, hence the margin.
-    enough = sizes[np.searchsorted(np.cumsum(sizes), (1 - options[MAX_BIAS] / 4) * sizes.sum())]
-    kappa = options[FITTED_KAPPA] or max(2, math.ceil(1.2 * enough))
-    return cutter.effort * kappa / max(0.1, sizes[sizes <= kappa].sum()), replace(recipe, kappa=kappa)
+@dataclass
+class _Trial:
+    cutter: Cutter
+    recipe: Recipe
+    sizes: list[int] = field(default_factory=list)
+
+    def run(self, cells: int) -> None:
+        self.sizes += [len(self.cutter.cell(self.recipe, LARGEST_TRIAL)) for _ in range(cells)]
+
+    def kappa(self, options: Options) -> int:
+        """One that few solutions exceed. The largest of these few cells understates the tail, hence the margin."""
+        sizes = np.sort(self.sizes)
+        enough = sizes[np.searchsorted(np.cumsum(sizes), (1 - options[MAX_BIAS] / 4) * sizes.sum())]
+        return options[FITTED_KAPPA] or max(2, math.ceil(1.2 * enough))
+
+    def effort_a_sample(self, options: Options) -> float:
+        kappa = self.kappa(options)
+        return self.cutter.effort * kappa / max(0.1, sum(size for size in self.sizes if size <= kappa))
+
+
+def _first_round(
+    choices: Choices, support: list[int], depth: int, options: Options, rng: np.random.Generator
+) -> list[_Trial]:
+    asked, seed = options[TABLE_SHARE], int(rng.integers(2**63))
+    trials: list[_Trial] = []
+    budget = UNBOUNDED
+    for share in SHARES if asked is None else (asked,):
+        finished = len(trials)
+        for rows in TABLE_ROWS[: 2 if share and not options[ARITY] else 1]:
+            recipe = Recipe(depth, float(share), 0, float(options[PROB]), options[ARITY], rows)
+            # A recipe's cells do not depend on which others were tried, so naming the share found gives the same run.
+            trial = _Trial(Cutter(choices, support, np.random.default_rng([seed, recipe.xors, rows]), budget), recipe)
+            try:
+                trial.run(TRIAL_CELLS)
+            except OutOfBudget:
+                break
+            trials.append(trial)
+            budget = min(budget, DEARER_CELLS * trial.cutter.effort)
+        if len(trials) == finished:  # these XORs were already too hard, and more would be harder
+            break
+    return trials
 
 
 def _fastest(choices: Choices, support: list[int], depth: int, options: Options, rng: np.random.Generator) -> Recipe:
-    asked = options[TABLE_SHARE]
-    shares = SHARES if asked is None else (asked,)
-    trials: list[tuple[float, Recipe]] = []
-    budget = 1e15  # finite, so that CryptoMiniSat counts its conflicts
-    for share in shares:
-        finished = len(trials)
-        for rows in TABLE_ROWS[: 2 if share and not options[ARITY] else 1]:
-            cutter = Cutter(choices, support, rng, budget)
-            recipe = Recipe(depth, float(share), 0, float(options[PROB]), options[ARITY], rows)
-            try:
-                trials.append(_trial(cutter, recipe, options))
-            except OutOfBudget:
-                break
-            budget = min(budget, 2 * cutter.effort)
-        if len(trials) == finished:  # these XORs were already too hard, and more would be harder
-            break
-    return min(trials, key=lambda trial: trial[0])[1]
+    trials = _first_round(choices, support, depth, options, rng)
+    least = min(trial.effort_a_sample(options) for trial in trials)
+    finalists = [trial for trial in trials if trial.effort_a_sample(options) <= CLOSE * least]
+    for trial in finalists:
+        trial.cutter.budget = UNBOUNDED
+        trial.run(FINAL_CELLS)
+    best = min(finalists, key=lambda trial: trial.effort_a_sample(options))
+    return replace(best.recipe, kappa=best.kappa(options))
 
 
 def calibrated(

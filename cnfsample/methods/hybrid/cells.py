@@ -18,6 +18,7 @@ from cnfsample.sat.enumerate import find_solutions
 from cnfsample.sat.solver import OutOfBudget, Solution, Solver, xor_solver
 
 CELLS_PER_SOLVER = 100  # then spent tables slow it down more than a new one costs
+XOR_CALL = 5  # MiniSat's calls take about as long as one of CryptoMiniSat's
 CONFLICTS_PER_CALL = 8  # take about as long as one easy call
 
 
@@ -84,11 +85,11 @@ class Cutter:
             if (reduced := echelon(rows)) is None:
                 return []
             solver = xor_solver(self.choices.cnf)
-            self.effort += 5 + len(self.choices.cnf.literals) / 1000
+            self.effort += XOR_CALL * (2.5 + len(self.choices.cnf.literals) / 2000)  # to load the formula
             for table in tables:
                 table.add_to(solver, solver.variables)  # that variable is true
             add_rows(solver, reduced, self.support)
-            return self._members(solver, [], limit, 2)
+            return self._members(solver, [], limit, XOR_CALL)
         finally:
             guide.add([-active])
 
@@ -106,7 +107,7 @@ class Cutter:
         if self.effort >= self.budget:
             raise OutOfBudget
         calls, conflicts = solver.calls, solver.conflicts
-        solver.budget = conflicts + (self.budget - self.effort) * CONFLICTS_PER_CALL
+        solver.budget = conflicts + (self.budget - self.effort) / call_cost * CONFLICTS_PER_CALL
         found = find_solutions(solver, assumptions, limit, telling=self._telling)
         self.effort += call_cost * (solver.calls - calls + (solver.conflicts - conflicts) / CONFLICTS_PER_CALL)
         return found
