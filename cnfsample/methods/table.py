@@ -55,27 +55,29 @@ class TableSampling(Part):
         return len(self.choices.cnf.shown)
 
     def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits:
-        solver, source = Solver(self.choices.cnf), random.Random(rng.bytes(32))
+        solver, source = self.choices.solver(), random.Random(rng.bytes(32))
         return Bits.of(as_rows([self._sample(solver, source) for _ in range(size)], len(self.choices.cnf.shown)))
 
     def _sample(self, solver: Solver, rng: random.Random) -> Solution:
         """Algorithm 2. If a step leaves κ solutions, so did all before it; so counting waits for a table to fail."""
         steps: list[list[int]] = []  # the switches of the tables kept, after each step not yet known to leave κ
         active: list[int] = []
+        witness: Solution = ()  # a solution after the last of those steps
         solutions, domains, added, failures = self._first, self._domains, 0, 0
         open_domains = OpenDomains(domains)
         while len(solutions) == self.kappa:
             if added:
                 domains = open_domains.under(solver.implied(active) or [])
             tables = self._tables(domains, 2 * added if self.dichotomic and added else 1, rng)
-            switches = self._add_tables(solver, active, tables)
+            switches, left = self._add_tables(solver, active, tables)
             if added := len(switches):
                 steps.append(active := active + switches)
+                witness = left
             failures = 0 if added else failures + 1
             if len(domains) > MANY_OPEN and failures < MANY_FAILURES:
                 continue
             if steps and (added < len(tables) or not domains or len(steps) >= LOOK_AHEAD):
-                solutions, steps = self._first_small(solver, steps) or solutions, []
+                solutions, steps = self._first_small(solver, steps, witness) or solutions, []
         for switch in active:
             solver.add([-switch])
         return rng.choice(solutions)
@@ -88,23 +90,24 @@ class TableSampling(Part):
             count //= 2
         return tables[:count]
 
-    def _add_tables(self, solver: Solver, active: list[int], tables: list[RandomTable]) -> list[int]:
-        """Algorithm 3: halve the new tables until a solution is left. Gives the switches of those kept."""
+    def _add_tables(self, solver: Solver, active: list[int], tables: list[RandomTable]) -> tuple[list[int], Solution]:
+        """Algorithm 3: halve the new tables until a solution is left. Gives the switches of those kept, and it."""
         count = len(tables)
         switches = [solver.new_variable() for _ in range(count)]
         for table, switch in zip(tables, switches):
             table.add_to(solver, switch)
         while count and not solver.satisfiable(active + switches[:count]):
             count //= 2
+        witness = solver.solution() if count else ()
         for switch in switches[count:]:
             solver.add([-switch])
-        return switches[:count]
+        return switches[:count], witness
 
-    def _first_small(self, solver: Solver, steps: list[list[int]]) -> list[Solution]:
+    def _first_small(self, solver: Solver, steps: list[list[int]], witness: Solution) -> list[Solution]:
         """The solutions after the first step that left fewer than κ, where the algorithm stops; none if none did."""
         small: list[Solution] = []
         for active in reversed(steps):
-            found = find_solutions(solver, active, self.kappa, small, self._telling, warm=True)
+            found = find_solutions(solver, active, self.kappa, small or [witness], self._telling, warm=True)
             if len(found) == self.kappa:
                 break
             small = found

@@ -44,6 +44,12 @@ class Choices:
     def given(self, values: Given) -> Choices:
         return Choices.of(self.cnf.given(values), self.domains)
 
+    def solver(self) -> Solver:
+        """One that tries a value before it rules one out: of the two, only that propagates."""
+        solver = Solver(self.cnf)
+        solver.prefer([literal for literals in self.domains if len(literals) > 2 for literal in literals])
+        return solver
+
     @property
     def telling(self) -> set[int]:
         return {literal for literals in self.domains for literal in literals}
@@ -101,8 +107,7 @@ class RandomTable(NamedTuple):
             for prefix, allowed in following.items():
                 if len(allowed) < len(used):
                     clauses.append([-active, *[-literal for literal in prefix], *allowed])
-        for clause in clauses:
-            solver.add(clause)
+        solver.add_all(clauses)
 
 
 def random_table(domains: Domains, arity: int | None, prob: float, rows: float, rng: random.Random) -> RandomTable:
