@@ -72,11 +72,16 @@ def dimacs(clauses, variables, *comments):
 
 def cnf_solutions(clauses, variables, shown=None, xors=()):
     """By trying every assignment."""
-    rows = (np.arange(2**variables)[:, None] >> np.arange(variables) & 1).astype(bool)
+    codes = np.arange(2**variables, dtype=np.int32)
     for group, combine in ((clauses, np.logical_or), (xors, np.logical_xor)):
         for literals in group:
-            rows = rows[combine.reduce(rows[:, [abs(x) - 1 for x in literals]] == [x > 0 for x in literals], axis=1)]
-    return set(map(tuple, (rows if shown is None else rows[:, [v - 1 for v in shown]]).astype(int).tolist()))
+            holds = np.zeros(len(codes), bool)
+            for x in literals:
+                combine(holds, (codes >> abs(x) - 1 & 1) == (x > 0), holds)
+            codes = codes[holds]
+    places = np.arange(variables) if shown is None else np.array(shown, int) - 1
+    codes = np.unique(codes & sum(1 << place for place in set(places.tolist())))
+    return set(map(tuple, (codes[:, None] >> places & 1).tolist()))
 
 
 def brute_force(domains, holds):
@@ -96,9 +101,15 @@ def decoded_solutions(model, encoding, **settings):
         solver.add_clause([encoded.cnf.nv + 1])
         while solver.solve() and len(found) < 20_000:
             literals = solver.get_model()
-            found.append(flat(encoded.decode(literals)))
+            found.append(literals)
             solver.add_clause([-literal for literal in literals])
-    return sorted(found)
+    if not found:
+        return []
+    # All at once, as `cnfsample decode` does; the first also goes the way that Python users take.
+    rows = encoded._map.values(np.array(found)[:, np.array(encoded.shown, int) - 1] > 0)
+    records = [encoded._map.layout.record(row) for row in rows]
+    assert records[0] == encoded.decode(found[0])
+    return sorted(map(flat, records))
 
 
 def rows_of(samples):

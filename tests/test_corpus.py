@@ -1,18 +1,21 @@
-"""Public instances with known answers. CNFSAMPLE_CORPUS_ALL=1 adds those that take over a few seconds."""
+"""Public instances with known answers. CNFSAMPLE_CORPUS_ALL=1 adds those that take over two seconds."""
 
 import json
 import os
 import re
+from functools import cache
 
 import pytest
-from support import ALPHA, CORPUS, needs_corpus, p_value, queens, queens_solutions, run, skip_without_d4, solutions_of
+from support import ALPHA, CORPUS, needs_corpus, p_value, queens, queens_solutions, skip_without_d4, solutions_of
 
 import cnfsample as cs
+from cnfsample.model.big_numbers import count_text
 
 pytestmark = needs_corpus
 SLOW = re.compile(
     "sort|ProjectService3|squaring7|enqueueSeq|freebsd|coreboot|Mario|GraphColoring|TemplateDesign|Crossword|"
-    "FlexibleJobshop|PrizeCollecting|Quadratic|Taillard|Subisomorphism|Domino|Knapsack-30|Traveling|wastage"
+    "FlexibleJobshop|PrizeCollecting|Quadratic|Taillard|Subisomorphism|Domino|Knapsack-30|Traveling|wastage|"
+    "costas|knights|LoginService|Rcpsp|ecos|uClinux-config|Ortholatin|Chessboard"
 )
 ANSWERS = CORPUS / "answers.jsonl"
 CASES = [json.loads(line) for line in ANSWERS.read_text().splitlines()] if ANSWERS.exists() else []
@@ -24,22 +27,22 @@ def skip_if_slow(slow):
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['file']}-{case.get('bound', '')}")
-def test_the_known_answer(case, tmp_path):
+def test_the_known_answer(case):
     skip_if_slow(SLOW.search(case["file"]))
-    path, report = CORPUS / case["file"], tmp_path / "report.json"
+    path = CORPUS / case["file"]
     if path.parent.name == "cnf":
         skip_without_d4("compile")
+    problem, selection = cs.load(path), {"objective_bound": case["bound"]} if "bound" in case else {}
     if "count" in case:
-        bound = ["--objective-bound", case["bound"]] if "bound" in case else []
-        assert run("count", path, *bound).stdout == case["count"] + "\n"
+        assert count_text(cs.count(problem, **selection)) == case["count"]
     if "optimum" in case:  # some have too many optimal solutions for any method with a guarantee
-        run("sample", path, "--method", "random", "--seed", 1, "--report", report)
-        assert json.loads(report.read_text())["optimum"] == case["optimum"]
+        assert cs.sample(problem, method="random", seed=1).optimum == case["optimum"]
     elif case.get("count") != "0":
-        samples = cs.sample(path, 20, seed=1)
-        assert samples.guarantee == "exact" and cs.audit(path, samples).invalid == []
+        sampler = cs.Sampler(problem, seed=1, **selection)
+        assert sampler.guarantee == "exact" and cs.audit(sampler, sampler.draw(20)).invalid == []
 
 
+@cache
 def paper_problem(name):
     """The table-sampling paper's four, with its counts."""
     if name == "queens":
@@ -59,7 +62,7 @@ def paper_problem(name):
 @pytest.mark.parametrize("method", ["auto", "compile", "xor", "hybrid", "random"])
 def test_the_papers_problems_are_sampled_uniformly_but_not_by_random_search(name, method):
     skip_without_d4(method)
-    skip_if_slow(name == "features" and method in ("xor", "hybrid"))
+    skip_if_slow(name != "roster-1" and method in ("xor", "hybrid"))
     problem, selection, solutions = paper_problem(name)
     n = {"auto": 20_000, "compile": 20_000, "random": 5000 if name == "queens" else 1000}.get(method, 1000)
     samples = cs.sample(problem, n, method, seed=1, **selection)

@@ -97,9 +97,8 @@ BITS = [
 ]
 
 
-@pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("function", BITS)
-def test_bit_operators_do_what_pythons_do(function, encoding):
+def test_bit_operators_do_what_pythons_do(function):
     rng = random.Random(1)
     for constant in (None, None, 5, -6, 0, 1):
         low, other = rng.choice((-9, 0, 3)), rng.choice((-3, 0))
@@ -108,7 +107,9 @@ def test_bit_operators_do_what_pythons_do(function, encoding):
         m.add(c == function(a, b if constant is None else constant))
         pairs = itertools.product(range(low, 12), range(other, 7))
         truth = sorted((x, y, function(x, y if constant is None else constant)) for x, y in pairs)
-        assert decoded_solutions(m, encoding) == truth == sorted(solutions_of(m))
+        assert sorted(solutions_of(m)) == truth
+        for encoding in ENCODINGS:
+            assert decoded_solutions(m, encoding) == truth, encoding
 
 
 def test_slices_and_counts_of_bits():

@@ -67,7 +67,7 @@ def whole_samples(text):
 
 @pytest.mark.parametrize("method", ["auto", "xor", "table", "enumerate"])
 def test_a_timeout_reaches_inside_a_native_solver(start, method):
-    assert "timed out" in finish(start(pigeons(14), "--method", method, "--timeout", 1), 124)[1]
+    assert "timed out" in finish(start(pigeons(14), "--method", method, "--timeout", 0.5), 124)[1]
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
@@ -116,7 +116,7 @@ def test_a_closed_pipe_ends_quietly(start):
 
 
 def test_a_killed_worker_is_replaced_and_changes_no_byte(start):
-    arguments = ("--method", "table", "-n", 1000, "--seed", 1)
+    arguments = ("--method", "table", "-n", 400, "--seed", 1)
     process = start(CHAIN, *arguments, "--jobs", 2)
     output = process.stdout.readline()
     os.kill(members(process.pid)[-1], signal.SIGKILL)

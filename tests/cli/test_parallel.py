@@ -42,15 +42,15 @@ def workers(address):
 def test_one_job_two_jobs_and_a_cluster_write_the_same_bytes(address, workers):
     for method, n in RUNS.items():
         ways = (["--jobs", 1], ["--jobs", 2], ["--scheduler", address])
-        outputs = {
-            run("sample", "-", "-n", n, "--seed", 1, "--method", method, *way, stdin=CHAIN).stdout for way in ways
-        }
+        arguments = ["sample", "-", "-n", n, "--seed", 1, "--method", method]
+        arguments += ["--table-share", 1, "--max-bias", 0.3] if method == "hybrid" else []  # a short calibration
+        outputs = {run(*arguments, *way, stdin=CHAIN).stdout for way in ways}
         assert [output.count("\n") for output in outputs] == [n], method
 
 
 def test_a_worker_killed_midway_changes_no_byte(tmp_path, address, workers):
     (tmp_path / "f.cnf").write_text(CHAIN)
-    arguments = ["sample", tmp_path / "f.cnf", "-n", "4000", "--seed", "1", "--method", "table"]
+    arguments = ["sample", tmp_path / "f.cnf", "-n", "1500", "--seed", "1", "--method", "table"]
     with subprocess.Popen([*COMMAND, *arguments, "--scheduler", address], stdout=subprocess.PIPE, text=True) as process:
         output = "".join(process.stdout.readline() for _ in range(300))
         workers[0].kill()

@@ -37,9 +37,8 @@ def test_listed_variables_channel_to_adders(monkeypatch):
         assert decoded_solutions(case.model, "auto") == sorted(case.solutions), seed
 
 
-@pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("weights", [[1] * 10, [3, -5, 2, 7, -1, 4, 4, 9, -6, 1]])
-def test_long_sums(encoding, weights):
+def test_long_sums(weights):
     for compare, bound, reified in itertools.product(("__eq__", "__le__", "__ge__", "__ne__"), (2, 8), (False, True)):
         model = cs.Model()
         x = model.bools("x", len(weights))
@@ -50,7 +49,9 @@ def test_long_sums(encoding, weights):
             met = getattr(sum(w * a for w, a in zip(weights, v)), compare)(bound)
             return met == (v[0] if reified else True) and (v[1] or v[2]) and v[3] != v[4] and v[5] == v[6]
 
-        assert decoded_solutions(model, encoding) == sorted(brute_force([(0, 1)] * len(weights), holds))
+        truth = sorted(brute_force([(0, 1)] * len(weights), holds))
+        for encoding in ENCODINGS:
+            assert decoded_solutions(model, encoding) == truth, encoding
 
 
 @pytest.mark.parametrize("bits", [32, 64])

@@ -1,6 +1,5 @@
 import random
 
-import pytest
 from support import ENCODINGS, brute_force, decoded_solutions
 
 import cnfsample as cs
@@ -14,8 +13,7 @@ def test_a_bound_on_a_maximum_reaches_its_arguments():
     assert (domains[x].intervals, domains[y].intervals) == (((1, 8),), ((0, 3),))
 
 
-@pytest.mark.parametrize("encoding", ENCODINGS)
-def test_no_solution_is_lost(encoding):
+def test_no_solution_is_lost():
     def rules(x, y, z, numbers, largest, least):
         a, b, c, d, e = numbers
         return [a * x + b * abs(y - c) <= d, largest(x, e * z) <= c, least(y, z) > d - 4, a * y + e * z + x == b]
@@ -29,6 +27,7 @@ def test_no_solution_is_lost(encoding):
         expected = brute_force(
             [range(-3, 4)] * 3, lambda *v, n=numbers, c=chosen: all(rules(*v, n, max, min)[at] for at in c)
         )
-        assert decoded_solutions(model, encoding) == sorted(expected), seed
+        for encoding in ENCODINGS:
+            assert decoded_solutions(model, encoding) == sorted(expected), (seed, encoding)
         solved += bool(expected)
     assert solved > 50

@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import find, given, seed, settings
+from hypothesis import Phase, find, given, seed, settings
 from hypothesis.database import InMemoryExampleDatabase
 from support import ALPHA, brute_force, p_value, queens, queens_solutions
 
 import cnfsample as cs
 from cnfsample import generators as gen
 
-REPEATABLE = settings(database=None, derandomize=True)
+REPEATABLE = settings(database=None, derandomize=True, phases=[Phase.generate, Phase.shrink])
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import random
 from fractions import Fraction
 from functools import cache
-from math import prod
 
 import numpy as np
 import pytest
@@ -101,8 +100,10 @@ def test_weighted_counts(method):
     for seed, cnf, solutions in formulas(24):
         rng, shown = random.Random(seed), cnf.shown.tolist()
         cnf.weights = {s * v: Fraction(rng.randint(0, 9), 4) for v in shown for s in (1, -1) if rng.random() < 0.3}
-        weights = (prod(cnf.weights.get(v if on else -v, 1) for v, on in zip(shown, row)) for row in solutions)
-        assert cs.count(cnf, method) == sum(weights), seed
+        rows = np.array(list(solutions), bool).reshape(len(solutions), len(shown))
+        on, off = (np.array([int(4 * cnf.weights.get(sign * v, 1)) for v in shown], int) for sign in (1, -1))
+        quarters = np.where(rows, on, off).prod(axis=1)  # under 9**18, which fits
+        assert cs.count(cnf, method) == Fraction(sum(quarters.tolist()), 4 ** len(shown)), seed
 
 
 @pytest.mark.parametrize("method", [*EXACT, "boxes", "xor", "table", "random"])

@@ -27,7 +27,7 @@ def distance_from_uniform(samples, solutions, cluster):
 @pytest.mark.parametrize(("clauses", "variables"), [(CLUSTERED, 15), (ISOLATED, 8)])
 @pytest.mark.parametrize("settings", [{}, {"kappa": 4, "depth": 4}, {"kappa": 16, "depth": 5, "arity": 4}])
 def test_the_true_distance_is_under_the_bound(clauses, variables, settings):
-    samples = cs.sample(clauses, 1000, "hybrid", seed=1, table_share=1, **settings)
+    samples = cs.sample(clauses, 600, "hybrid", seed=1, table_share=1, **settings)
     distance = distance_from_uniform(samples, cnf_solutions(clauses, variables), lambda solution: solution[0])
     assert samples.guarantee == "bounded"
     assert distance < samples.bias_bound

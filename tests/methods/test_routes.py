@@ -1,6 +1,7 @@
 """Every route of `auto`, forced on small inputs, with d4 and without, against brute force."""
 
 import itertools
+from functools import cache
 
 import pytest
 from random_models import RandomModel, random_cnf
@@ -14,7 +15,12 @@ from cnfsample.sat import d4, ganak
 from cnfsample.sat.solver import XorSolver
 
 
+@cache
 def cases():
+    return list(made_cases())
+
+
+def made_cases():
     """Formulas with components that show nothing, and models with hidden variables."""
     for seed in range(14):
         clauses, variables, shown, xors = random_cnf(seed)
