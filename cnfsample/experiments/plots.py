@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from cnfsample.experiments.summary import Row, against_random, label, prob_text
 
 COLOURS = {"table": "#d55e00", "hybrid": "#009e73", "xor": "#0072b2", "random": "#555555"}
+COLOURS |= {"particles": "#e69f00", "reject": "#56b4e9"}
 OTHER, DASHES, MARKERS = "#cc79a7", ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1))), "osD^v"
 AXES = {"kappa": "κ", "arity": "v", "prob": "p"}
 

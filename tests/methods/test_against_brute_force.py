@@ -15,6 +15,7 @@ from cnfsample.methods.common.compiled import compiled
 from cnfsample.model.cnf import Cnf
 from cnfsample.process.child import Child
 from cnfsample.sat import d4, ganak
+from cnfsample.sat.freedom import free_variables
 from cnfsample.sat.simplify import compacted, simplify
 from cnfsample.sat.support import independent_support
 
@@ -78,6 +79,12 @@ def test_ganak_counts():
         if solutions and len(cnf.shown):
             with Child.calling(lambda cnf=cnf: ganak.count(compacted(simplify(cnf))), "Ganak") as child:
                 assert child.receive() == len(solutions), seed
+
+
+def test_free_variables_bound_the_count_from_below():
+    free = {seed: free_variables(cnf) for seed, cnf, _ in formulas(80)}
+    assert all(2**own <= max(1, len(solutions_for(seed))) for seed, own in free.items())
+    assert sum(free.values()) > 80
 
 
 def test_a_support_tells_all_solutions_apart():

@@ -19,6 +19,7 @@ from cnfsample.methods.common.listed import (
 from cnfsample.methods.offer import HEAD_START, GaveUp, Goal, Offer, Request
 from cnfsample.model.cnf import Cnf
 from cnfsample.model.samples import EXACT
+from cnfsample.sat.freedom import free_variables
 
 PROBE_SOLUTIONS, PROBE_CONFLICTS = 100, 3000  # a few milliseconds: less than a call to d4 costs
 PROBE_WIDTH = 1000  # shown variables; a wider formula seldom has so few solutions, and each is dear to block
@@ -28,6 +29,8 @@ GLANCE_LITERALS, GLANCE_CONFLICTS = 50_000_000, 15_000  # less than simplifying 
 
 
 def _listed(cnf: Cnf, limit: int, conflicts: float) -> Listed:
+    if len(cnf.shown) == cnf.variables and (free := free_variables(cnf)) >= limit.bit_length():
+        raise GaveUp(f"it has at least 2^{free} solutions")
     found = by_search(cnf, limit, conflicts)
     if found is None:
         raise GaveUp(f"over {limit:,} solutions, or too hard to list")

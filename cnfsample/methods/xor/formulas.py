@@ -13,7 +13,8 @@ from cnfsample.model.cnf import Cnf
 from cnfsample.model.samples import ALMOST_UNIFORM, APPROXIMATE
 from cnfsample.sat.solver import has_xors
 
-DELAY, DELAY_ON_MODELS = 2 * HEAD_START, 2.0  # seconds; on an encoding it seldom wins, and others need the core
+DELAY, LONG_DELAY = 2 * HEAD_START, 2.0  # seconds; the second where it seldom wins, and would slow those that do
+WIDE = 500  # shown variables; XORs over so many are seldom solved
 
 
 def offers(cnf: Cnf, request: Request) -> Iterator[Offer | Declined]:
@@ -22,7 +23,8 @@ def offers(cnf: Cnf, request: Request) -> Iterator[Offer | Declined]:
     if not has_xors():
         yield Declined("xor:native", "CryptoMiniSat is not installed", missing="pycryptosat")
     guarantee = APPROXIMATE if request.counts else ALMOST_UNIFORM
-    yield Offer("xor", guarantee, partial(prepare, cnf, request), delay=DELAY_ON_MODELS if request.encoded else DELAY)
+    seldom_wins = request.encoded or (len(cnf.shown) > WIDE and not request.counts)
+    yield Offer("xor", guarantee, partial(prepare, cnf, request), delay=LONG_DELAY if seldom_wins else DELAY)
 
 
 def prepare(cnf: Cnf, request: Request) -> Part:
