@@ -146,14 +146,6 @@ def overheads(folder: Path) -> None:
         row("100,000 exact samples of Mégane, reading included", f"{ours(megane, 100_000)} s")
 
 
-def growth(_: Path) -> None:
-    heading("Ten times the job", "job", "seconds", "peak MB")
-    for features, samples in ((3000, 10_000), (30_000, 10_000), (300, 10**6), (300, 10**7)):
-        problems.write_feature_model(path := OUTPUT.with_name("features.cnf"), features)
-        command = [*CNFSAMPLE, "sample", path, "-n", samples, "--format", "npy", "-o", os.devnull]
-        row(f"{features:,} features, {samples:,} samples", *with_memory(command, LIMIT))
-
-
 def jobs(_: Path) -> None:
     heading("Two jobs beside one, on 9-queens; seconds", "method", "samples", "one job", "two jobs", "ratio")
     path = problems.write_all(Path(_scratch.name)) / "queens-9.xml"
@@ -163,7 +155,7 @@ def jobs(_: Path) -> None:
 
 
 SECTIONS: dict[str, Callable[[Path], None]] = {
-    section.__name__: section for section in (every_formula, cmsgen, ddnnife, unigen, choco, overheads, growth, jobs)
+    section.__name__: section for section in (every_formula, cmsgen, ddnnife, unigen, choco, overheads, jobs)
 }
 
 if __name__ == "__main__":

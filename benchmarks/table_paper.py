@@ -1,4 +1,4 @@
-"""The table-sampling paper's experiments, with XORs and the hybrid beside them.
+"""The table-sampling paper's experiments, with the other methods beside them.
 
     python benchmarks/table_paper.py [FOLDER]
 
@@ -22,7 +22,7 @@ from harness import RESULTS, heading, row
 from problems import Case, latin_square, public, queens
 
 OUTPUT = RESULTS / "table_paper"
-ALL = ("random", "table", "hybrid", "xor")
+ALL = ("random", "table", "hybrid", "xor", "particles", "reject")
 
 
 def run(name: str, case: Case | None, methods: tuple[str, ...], n: int, limit: float, **axes: Any) -> list[Row]:
@@ -51,7 +51,7 @@ def uniformity(folder: Path | None) -> list[Row]:
 
 def cost(found: Row) -> str:
     if not found["samples"]:
-        return "none in time"
+        return "none in time" if "timed out" in found["status"] else "declines"
     return f"{found['ms_per_sample']:.3g}" if found["ms_per_sample"] < 1000 else f"{found['ms_per_sample']:,.0f}"
 
 
@@ -89,6 +89,21 @@ def mixes(folder: Path | None) -> list[Row]:
     return rows
 
 
+def without_hashing(folder: Path | None) -> list[Row]:
+    cases = {f"{n}-queens": (queens(n), {}) for n in (12, 20)} | {"Latin square of 6": (latin_square(6), {})}
+    cases["roster ≤ 3"] = public(folder, "on-call-paper.fzn", objective_bound=3)
+    cases["Mégane"] = public(folder, "megane.xml*")
+    methods, rows = ("table", "particles", "reject", "auto"), []
+    columns = ("problem", *(f"`{method}`" for method in methods), "its guarantee")
+    heading("Seconds to prepare + milliseconds a sample, of 300 in 10 s", *columns)
+    for name, case in cases.items():
+        if own := run(f"{name}, methods", case, methods, 300, 10):
+            cells = (f"{r['prepare_seconds']:.1f} + {cost(r)}" if r["samples"] else cost(r) for r in own)
+            row(name, *cells, own[-1].get("guarantee", ""))
+            rows += own
+    return rows
+
+
 def encodings(folder: Path | None) -> list[Row]:
     cases = {"9-queens": (queens(9), {}), "roster ≤ 3": public(folder, "on-call-paper.fzn", objective_bound=3)}
     names, rows = ["auto", "direct", "order", "log"], []
@@ -101,7 +116,7 @@ def encodings(folder: Path | None) -> list[Row]:
 
 
 def main(folder: Path | None) -> None:
-    rows = uniformity(folder) + times(folder) + mixes(folder) + encodings(folder)
+    rows = uniformity(folder) + times(folder) + mixes(folder) + without_hashing(folder) + encodings(folder)
     write_report(str(OUTPUT / "report.html"), rows)
     for problem in dict.fromkeys(found["problem"] for found in rows):
         for picture in SECTIONS:
