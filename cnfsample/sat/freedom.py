@@ -19,8 +19,8 @@ def free_variables(cnf: Cnf) -> int:
     if not solver.satisfiable(conflicts=CONFLICTS):
         return 0
     values = np.array([0, *solver.model()[: cnf.variables]], np.int32)
-    places = np.flatnonzero((values[abs(cnf.literals)] == cnf.literals) & (cnf.literals != 0))
-    clauses, variables = np.cumsum(cnf.literals == 0)[places], abs(cnf.literals[places])
+    places = np.flatnonzero((values[np.abs(cnf.literals)] == cnf.literals) & (cnf.literals != 0))
+    clauses, variables = np.cumsum(cnf.literals == 0)[places], np.abs(cnf.literals[places])
     is_kept = np.zeros(cnf.variables + 1, bool)
     is_kept[variables[np.bincount(clauses)[clauses] == 1]] = True
     # A clause that none of those satisfies keeps its first true literal.
