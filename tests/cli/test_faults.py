@@ -61,7 +61,7 @@ def finish(process, status):
 def whole_samples(text):
     rows = np.array([line.split() for line in text.splitlines()], int)
     assert text.endswith(" 0\n")
-    assert ((rows[:, :59] > 0) | (rows[:, 1:60] > 0)).all()
+    assert ((rows[:, :-2] > 0) | (rows[:, 1:-1] > 0)).all()
     return len(rows)
 
 
@@ -162,11 +162,12 @@ def test_memory_is_flat_in_the_number_of_samples():
 @pytest.mark.parametrize("fault", ["os.abort()", "time.sleep(999)"])
 def test_auto_survives_d4(tmp_path, fault):
     (tmp_path / "py_d4.py").write_text(f"import os, time\n{fault}\n")
-    settings = {"stdin": CHAIN, "env": {**os.environ, "PYTHONPATH": str(tmp_path)}}
+    chain = dimacs([[v, v + 1] for v in range(1, 26)], 26)  # too many solutions to list, and quick to hash
+    settings = {"stdin": chain, "env": {**os.environ, "PYTHONPATH": str(tmp_path)}}
     result = run("sample", "-", "-n", 5, "--seed", 1, "--compile-timeout", 0.5, **settings)
     assert whole_samples(result.stdout) == 5
     settled = result.stderr.partition("--settle ")[2].split()[0]
-    assert run("sample", "-", "-n", 5, "--seed", 1, "--settle", settled, stdin=CHAIN).stdout == result.stdout
+    assert run("sample", "-", "-n", 5, "--seed", 1, "--settle", settled, stdin=chain).stdout == result.stdout
     assert ("d4 crashed" in result.stderr) == ("abort" in fault) != ("the clock chose" in result.stderr)
     if "abort" in fault:
         assert "d4 crashed" in run("sample", "-", "--method", "compile", status=1, **settings).stderr

@@ -39,13 +39,17 @@ def workers(address):
             worker.wait()
 
 
-def test_one_job_two_jobs_and_a_cluster_write_the_same_bytes(address, workers):
-    for method, n in RUNS.items():
-        ways = (["--jobs", 1], ["--jobs", 2], ["--scheduler", address])
-        arguments = ["sample", "-", "-n", n, "--seed", 1, "--method", method]
-        arguments += ["--table-share", 1, "--max-bias", 0.3] if method == "hybrid" else []  # a short calibration
-        outputs = {run(*arguments, *way, stdin=CHAIN).stdout for way in ways}
-        assert [output.count("\n") for output in outputs] == [n], method
+def test_one_job_two_jobs_and_a_cluster_give_the_same_samples(tmp_path, address, workers):
+    (path := tmp_path / "f.cnf").write_text(CHAIN)
+    with Client(address, set_as_default=False) as client:
+        for method, n in RUNS.items():
+            settings = {"table_share": 1, "max_bias": 0.3} if method == "hybrid" else {}  # a short calibration
+            ways = ({"jobs": 1}, {"jobs": 2}, {"executor": client.get_executor(pure=False)})
+            found = {cs.sample(path, n, method, seed=1, **settings, **way).array.tobytes() for way in ways}
+            assert list(map(len, found)) == [20 * n], method
+    ways = (["--jobs", 1], ["--jobs", 2], ["--scheduler", address])
+    outputs = {run("sample", path, "-n", 40_000, "--seed", 1, *way).stdout for way in ways}
+    assert [output.count("\n") for output in outputs] == [40_000]
 
 
 def test_a_worker_killed_midway_changes_no_byte(tmp_path, address, workers):

@@ -12,6 +12,7 @@ from support import ROOT, call, load_text, queens_solutions, records, run
 import cnfsample as cs
 
 WASM = ROOT / "tests" / "minizinc-wasm"
+INSTALLED = shutil.which("minizinc")
 QUEENS = ROOT / "examples" / "queens.mzn"
 
 MODELS = {
@@ -71,7 +72,7 @@ def version(request, monkeypatch):
     if request.param == "2.10":
         monkeypatch.setenv("MINIZINC_SOCKET", request.getfixturevalue("wasm_socket"))
         monkeypatch.setenv("PATH", str(WASM), prepend=os.pathsep)
-    elif not shutil.which("minizinc"):
+    elif not INSTALLED:
         pytest.skip("minizinc is not installed")
     return request.param
 
@@ -97,13 +98,15 @@ def test_solution_sets_are_gecodes(tmp_path, name):
     assert our_solutions(model) == expected
 
 
-def test_each_of_many_models_in_one_file_has_gecodes_solutions(tmp_path):
+def test_each_of_many_models_in_one_file_has_gecodes_solutions(tmp_path, monkeypatch):
     parts = {}
     for number, name in enumerate(TOGETHER):
         variables = re.findall(r": (\w+);", MODELS[name])
         text = re.sub(rf"\b({'|'.join(variables)})\b", rf"\1_{number}", MODELS[name])
         parts[text] = [f"{variable}_{number}" for variable in variables]
     model = load_text(tmp_path, "all.mzn", program(*parts))
+    if INSTALLED:  # its Gecode starts far sooner, and these models mean the same to every version
+        monkeypatch.setenv("PATH", os.path.dirname(INSTALLED), prepend=os.pathsep)
     for text, variables in parts.items():
         (tmp_path / "m.mzn").write_text(program(text))
         assert our_solutions(model, show=variables) == gecode_solutions(tmp_path / "m.mzn") != [], text

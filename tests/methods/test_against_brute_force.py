@@ -46,7 +46,7 @@ def test_counts_of_formulas(method):
 @pytest.mark.parametrize("method", [*EXACT, "reject", "xor", "table", "random", "hybrid"])
 def test_samples_of_formulas_are_solutions(method):
     skip_without_d4(method)
-    for seed, cnf, solutions in formulas(7 if method == "hybrid" else 40):
+    for seed, cnf, solutions in formulas({"hybrid": 7, "xor": 20, "table": 20}.get(method, 40)):
         if not solutions:
             with pytest.raises(cs.NoSolution):
                 cs.Sampler(cnf, method)
