@@ -34,8 +34,9 @@ class Integer:
         return Domain.of(self.values)
 
     @cached_property
-    def cases_by_rank(self) -> list[int]:
-        return [self.eq(value) for value in self.values]
+    def cases(self) -> list[int]:
+        """The literal of each value."""
+        return [self.equals_rank(rank) for rank in range(self.size)]
 
     def eq(self, value: int) -> int:
         rank = bisect_right(self.values, value) - 1
@@ -73,7 +74,7 @@ class Integer:
             second = self.equals_rank(1)
             pairs = ((numbers[0] >> bit & 1, numbers[1] >> bit & 1) for bit in range(max(numbers).bit_length()))
             return [{(0, 0): NO, (1, 1): YES, (0, 1): second, (1, 0): -second}[pair] for pair in pairs]
-        cases, bits = [self.equals_rank(rank) for rank in range(self.size)], []
+        cases, bits = self.cases, []
         for bit in range(max(numbers).bit_length()):
             bits.append(self.builder.any(case for case, number in zip(cases, numbers) if number >> bit & 1))
             for case, number in zip(cases, numbers):

@@ -99,8 +99,8 @@ class Linear:
                     self.builder.add(result, -a.eq(value), -partner)
         if result != NO:
             for one, other in ((a, b), (b, a)):
-                partners = dict(zip(other.values, other.cases_by_rank))
-                for value, case in zip(one.values, one.cases_by_rank):
+                partners = dict(zip(other.values, other.cases))
+                for value, case in zip(one.values, one.cases):
                     self.builder.add(-result, -case, partners.get(bound - value, NO))
         if by_bounds:
             self._pair_between(a, b, bound, YES)
@@ -109,8 +109,7 @@ class Linear:
     def _support_triple(self, terms: list[Integer], bound: int) -> None:
         for turn in range(3):
             a, b, c = terms[turn:] + terms[:turn]
-            b_cases = [(value, b.eq(value)) for value in b.values]
-            c_cases = {value: c.eq(value) for value in c.values}
+            b_cases, c_cases = list(zip(b.values, b.cases)), dict(zip(c.values, c.cases))
             for first in a.values:
                 case = a.eq(first)
                 for second, other in b_cases:

@@ -56,7 +56,7 @@ def _smart_clauses(rows: list[SmartRow], terms: Sequence[Integer]) -> int:
 
 def _add_supports(builder: Builder, terms: Sequence[Integer], rows: np.ndarray) -> None:
     """A value needs one of its partners."""
-    cases = [np.array(term.cases_by_rank, np.int32) for term in terms]
+    cases = [np.array(term.cases, np.int32) for term in terms]
     ranks = [np.searchsorted(np.array(term.values), column) for term, column in zip(terms, rows.T)]
     for one, other in ((0, 1), (1, 0)):
         partners = np.bincount(ranks[one], minlength=len(cases[one]))
