@@ -73,9 +73,13 @@ def times(folder: Path | None) -> list[Row]:
     return [found for column in columns.values() for found in column] + heat
 
 
-def mixes(folder: Path | None) -> list[Row]:
+def harder_cases(folder: Path | None) -> dict[str, Case | None]:
     cases = {f"{n}-queens": (queens(n), {}) for n in (12, 20)} | {"Latin square of 6": (latin_square(6), {})}
-    cases["roster ≤ 3"] = public(folder, "on-call-paper.fzn", objective_bound=3)
+    return cases | {"roster ≤ 3": public(folder, "on-call-paper.fzn", objective_bound=3)}
+
+
+def mixes(folder: Path | None) -> list[Row]:
+    cases = harder_cases(folder)
     shares, rows = [1, 0.75, 0.5, 0], []
     columns = ("`xor`", "`hybrid`", "its guarantee", "its preparation, s", *(f"share {share}" for share in shares))
     heading("Milliseconds a sample: tables, XORs and mixes, 40 s a run", "problem", *columns)
@@ -90,9 +94,7 @@ def mixes(folder: Path | None) -> list[Row]:
 
 
 def without_hashing(folder: Path | None) -> list[Row]:
-    cases = {f"{n}-queens": (queens(n), {}) for n in (12, 20)} | {"Latin square of 6": (latin_square(6), {})}
-    cases["roster ≤ 3"] = public(folder, "on-call-paper.fzn", objective_bound=3)
-    cases["Mégane"] = public(folder, "megane.xml*")
+    cases = harder_cases(folder) | {"Mégane": public(folder, "megane.xml*")}
     methods, rows = ("table", "particles", "reject", "auto"), []
     columns = ("problem", *(f"`{method}`" for method in methods), "its guarantee")
     heading("Seconds to prepare + milliseconds a sample, of 300 in 10 s", *columns)
