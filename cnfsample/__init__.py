@@ -25,13 +25,14 @@ if TYPE_CHECKING:
 
 # A name is imported on first use, which keeps the command's start quick.
 _MODULES = {
-    "errors": "Error GaveUp InputWarning LimitError NoSolution RaceWarning TimedOut UsageError",
+    "errors": "Conflict Error GaveUp InputWarning LimitError NoSolution OptimumWarning RaceWarning TimedOut UsageError",
     "model.model": "Model",
     "samples.drawn": "Samples",
     "formats.load": "load",
     "api.sampler": "Sampler sample",
     "api.progress": "show_progress",
     "api.counting": "count",
+    "api.diverse": "diverse",
     "covers.covering": "cover",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
 if TYPE_CHECKING:
     from fractions import Fraction
+
+NO_SOLUTION = "the problem has no solution"
+QUICK_SECONDS = 1.5  # for the conflict that NoSolution shows; loading OR-Tools may take a third of them
+MOST_IN_A_LINE = 4  # members of a conflict
 
 
 class Error(Exception):
@@ -33,13 +39,76 @@ class UsageError(Error):
     status = 2
 
 
+@dataclass(frozen=True)
+class Conflict:
+    """Constraints that cannot all hold. Printing it gives a line for each.
+
+    Attributes:
+        indices: The numbers of the constraints, counted from 0 in the order in which they were given.
+        constraints: A text for each of those, with its name or its file and line where it has one.
+        conditions: A text for each other member: a `given`, an `assume`, a bound on the objective, or a
+            weight of 0.
+        is_minimal: Whether it is proved that the others can hold as soon as any one is left out.
+    """
+
+    indices: list[int]
+    constraints: list[str]
+    conditions: list[str]
+    is_minimal: bool
+
+    def _members(self) -> list[str]:
+        return [*self.conditions, *self.constraints]
+
+    def _heading(self) -> str:
+        if not (count := len(self._members())):
+            return "the declarations alone leave none"
+        if count == 1:
+            return "this cannot hold"
+        return f"these {count:,} clash" + ("" if self.is_minimal else ", though fewer of them may too")
+
+    def in_one_line(self) -> str:
+        """Give the first few members in one line, as `NoSolution` does.
+
+        Returns:
+            The text.
+        """
+        listed, more = self._members()[:MOST_IN_A_LINE], len(self._members()) - MOST_IN_A_LINE
+        listed += [f"and {more:,} more, which conflict lists"] * (more > 0)
+        return f"{self._heading()}: {'; '.join(listed)}" if listed else self._heading()
+
+    def __str__(self) -> str:
+        return "\n  ".join([self._heading() + ":" * bool(self._members()), *self._members()])
+
+    def __repr__(self) -> str:
+        return f"<Conflict: {self.in_one_line()}>"
+
+
 class NoSolution(Error):
-    """The problem has no solution to sample."""
+    """The problem has no solution to sample.
+
+    Its text names constraints that clash, if a search of about a second finds some. That search runs only
+    when the text or `conflict` is first asked for.
+    """
 
     status = 20
 
-    def __init__(self, message: str = "the problem has no solution") -> None:
+    def __init__(self, message: str = NO_SOLUTION, find_conflict: Callable[[], Conflict | None] | None = None) -> None:
         super().__init__(message)
+        self._find_conflict = find_conflict
+
+    @cached_property
+    def conflict(self) -> Conflict | None:
+        """A `Conflict`, or `None` if none was found quickly."""
+        return self._find_conflict() if self._find_conflict else None
+
+    def __str__(self) -> str:
+        if not (conflict := self.conflict):
+            return super().__str__()
+        return f"{super().__str__() if conflict.conditions else NO_SOLUTION}; {conflict.in_one_line()}"
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Without the problem, which the search would need."""
+        return type(self), self.args, vars(self) | {"_find_conflict": None}
 
 
 class TimedOut(Error):
@@ -50,7 +119,7 @@ class TimedOut(Error):
         advice: What was hard, and what to try next. It may be empty.
         explanation: What each method did while preparing, as `Sampler.explain` tells it. It may be
             empty.
-        optimum: The best value of the objective, if it was found before the time ran out in preparing;
+        optimum: The best value of the objective, if it was proved before the time ran out in preparing;
             or else `None`.
     """
 
@@ -84,6 +153,10 @@ class Overdue(Interrupted):
 
 class InputWarning(UserWarning):
     """The input was read, but something in it deserves a look."""
+
+
+class OptimumWarning(UserWarning):
+    """The optimum was not proved in time, so the best solution that was found stands in for it."""
 
 
 class RaceWarning(UserWarning):

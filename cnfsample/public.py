@@ -1,6 +1,8 @@
 """Every public name. `cnfsample` hands them out on first use."""
 
+from cnfsample.api.conflict import conflict
 from cnfsample.api.counting import count
+from cnfsample.api.diverse import diverse
 from cnfsample.api.marginals.compute import marginals
 from cnfsample.api.progress import show_progress
 from cnfsample.api.sampler import Sampler, sample
@@ -8,7 +10,18 @@ from cnfsample.belief import belief_network
 from cnfsample.covers.covering import Cover, cover
 from cnfsample.covers.measuring import Coverage, coverage
 from cnfsample.encode.integers import Encoding
-from cnfsample.errors import Error, GaveUp, InputWarning, LimitError, NoSolution, RaceWarning, TimedOut, UsageError
+from cnfsample.errors import (
+    Conflict,
+    Error,
+    GaveUp,
+    InputWarning,
+    LimitError,
+    NoSolution,
+    OptimumWarning,
+    RaceWarning,
+    TimedOut,
+    UsageError,
+)
 from cnfsample.exchange import encode
 from cnfsample.experiments.audit import audit
 from cnfsample.experiments.comparison import compare
@@ -41,6 +54,7 @@ from cnfsample.samples.drawn import Samples
 from cnfsample.tables.compress import compress
 
 __all__ = [
+    "Conflict",
     "Cover",
     "Coverage",
     "Encoding",
@@ -50,6 +64,7 @@ __all__ = [
     "LimitError",
     "Model",
     "NoSolution",
+    "OptimumWarning",
     "RaceWarning",
     "Sampler",
     "Samples",
@@ -68,6 +83,7 @@ __all__ = [
     "circuit",
     "compare",
     "compress",
+    "conflict",
     "cos",
     "count",
     "count_of",
@@ -75,6 +91,7 @@ __all__ = [
     "coverage",
     "cumulative",
     "div",
+    "diverse",
     "element",
     "encode",
     "exp",

@@ -11,7 +11,7 @@ import cnfsample as cs
 from cnfsample.plan.table import METHODS
 
 LAYERS = ["errors", "limits", "clock", "stops", "compiled", "process", "values", "cnf", "samples", "model", "sat"]
-LAYERS += ["presolve", "formats", "tables", "encode", "views", "methods", "plan", "shape"]
+LAYERS += ["presolve", "formats", "tables", "encode", "views", "search", "methods", "plan", "shape"]
 LAYERS += ["run", "store", "api", "belief", "exchange", "covers", "experiments", "generators", "public", "cli"]
 NATIVE = ("pysat.solvers", "pysat.process", "pysolvers", "pycryptosat", "py_d4", "pyganak", "pycmsgen")
 SHARED_BY_METHODS = ("common", "nets", "offer", "options", "part")

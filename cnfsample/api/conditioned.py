@@ -9,6 +9,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,8 +24,12 @@ from cnfsample.run.buffer import Buffer
 from cnfsample.run.seeds import PREPARING, generator
 from cnfsample.samples.drawn import EXACT, Facts
 from cnfsample.samples.records import as_condition
+from cnfsample.shape.case import GIVEN, NO_SOLUTION_UNDER
 from cnfsample.shape.conditions import Condition, condition_of, key_of
 from cnfsample.shape.task import Task
+
+if TYPE_CHECKING:
+    from cnfsample.shape.row_objectives import RowObjectives
 
 MOST_BYTES, MOST_CONDITIONS = 1 << 28, 4096  # kept at once; the one used longest ago goes first
 FILTER_SECONDS, LARGE_SHARE = 0.005, 0.2  # spent on filtering before planning, unless it keeps this share
@@ -43,6 +48,7 @@ class Conditioned:
     size: int = 0
     lease: float = math.inf  # samples, until it is worth planning its condition
     condition: Condition | None = None
+    objectives: RowObjectives | None = None
 
 
 @dataclass
@@ -64,7 +70,12 @@ class ConditionCache:
 
     def _source(self, task: Task, part: Part, facts: Facts, values: Given = ()) -> Conditioned:
         buffer = Buffer(part, self.output.layout)
-        return Conditioned(task, part, facts, buffer, values, size=8 * buffer.capacity * self.output.layout.width)
+        source = Conditioned(task, part, facts, buffer, values, size=8 * buffer.capacity * self.output.layout.width)
+        if task.original and task.original.objective:
+            from cnfsample.shape.row_objectives import RowObjectives  # few problems have an objective
+
+            source.objectives = RowObjectives(task, task if self.output is self.job.task else self.output)
+        return source
 
     def under(self, given: object, n: int, settled: bool, deadline: float | None) -> Conditioned:
         """With `settled`, the condition is planned: that source never changes, and may know its count."""
@@ -84,13 +95,14 @@ class ConditionCache:
                 if source.lease >= 0:
                     return source
         if source is None:
+            condition = None
             try:
                 condition = Condition([], []) if _is_nothing(given) else condition_of(self.job.task, given)
                 if not condition.values and not condition.constraints:
                     return self.plain
                 source = (None if settled else self._filtered(condition)) or self._planned(condition, n, deadline)
             except NoSolution:
-                raise NoSolution("no solution meets the given condition") from None
+                raise _unmet(self.job.task, condition) from None
             source.spelling = list(given) if isinstance(given, Mapping) else leaves(given)
         if source.lease < n:
             source = self._outgrown(source, n, deadline)
@@ -157,6 +169,17 @@ class ConditionCache:
         source = self._source(task, part, facts, values)
         source.size += _room_for(part)
         return source
+
+
+def _unmet(task: Task, condition: Condition | None) -> NoSolution:
+    if task.case is None or condition is None or task.divisors:  # the numerator of a real would mean nothing
+        return NoSolution(NO_SOLUTION_UNDER[GIVEN])
+    problem = task.stated or task.problem
+    if isinstance(problem, Cnf):
+        literals = [int(problem.shown[column]) * (1 if value else -1) for column, value in condition.values]
+        return task.case.demanding(GIVEN, literals).error()
+    values = [(problem.shown[column], value) for column, value in condition.values]
+    return task.case.demanding(GIVEN, [*values, *condition.constraints]).error()
 
 
 def _is_nothing(given: object) -> bool:

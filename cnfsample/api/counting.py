@@ -137,7 +137,12 @@ def count_with_facts(
     if isinstance(job.task.problem, Cnf):
         total *= job.task.problem.multiplier
     report: dict[str, Any] = {"method": facts.method if method == AUTO else method, "guarantee": facts.guarantee}
-    report |= {"optimum": job.task.optimum, "notes": facts.notes or None, "plan": journal.report()}
+    report |= {
+        "optimum": job.task.optimum,
+        "optimum_bound": job.task.optimum_bound,
+        "notes": facts.notes or None,
+        "plan": journal.report(),
+    }
     report["presolve"] = journal.presolve_report() or None
     if job.request.options[I_BOUND]:
         report["guarantee"] = _MINI_BUCKET_COUNTS[job.request.options[MINI_BUCKET]]

@@ -7,7 +7,7 @@ import math
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -16,7 +16,7 @@ from cnfsample.clock import until
 from cnfsample.cnf.formula import Cnf
 from cnfsample.errors import GaveUp, NoSolution, RaceWarning, TimedOut, UsageError
 from cnfsample.formats.problems import ProblemLike, as_problem
-from cnfsample.methods.offer import Request
+from cnfsample.methods.offer import Goal, Request
 from cnfsample.methods.options import ENCODING, GUARANTEE, flag, in_command
 from cnfsample.methods.part import Part
 from cnfsample.plan.advice import Adviser
@@ -29,6 +29,8 @@ from cnfsample.process import events
 from cnfsample.process.child import isolated
 from cnfsample.samples.drawn import ALMOST_UNIFORM, Facts, is_weaker, weakest
 from cnfsample.samples.records import as_condition
+from cnfsample.shape.case import ASSUME, NO_SOLUTION_UNDER
+from cnfsample.shape.gap import patience_before
 from cnfsample.shape.selection import SELECTION, make_task
 from cnfsample.shape.task import Task
 
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from cnfsample.formats.archive import Archive
 
 T = TypeVar("T")
+UNPROVED = "the optimum is only the best that was found in time"
 _NEEDED_TO_DRAW = ("numpy.random", "cnfsample.methods.common.compiled")  # imported while a child prepares
 
 
@@ -54,13 +57,14 @@ class Job(NamedTuple):
 
 
 @contextmanager
-def _naming_assumptions(has_assumptions: bool) -> Iterator[None]:
-    """The problem itself may well have solutions, so the error does not say that it has none."""
+def _explaining(task: Task, has_assumptions: bool) -> Iterator[None]:
+    """A saved sampler keeps no constraints to name."""
     try:
-        yield
+        with task.case.explaining() if task.case else nullcontext():
+            yield
     except NoSolution:
-        if has_assumptions:
-            raise NoSolution("no solution meets the assumptions") from None
+        if has_assumptions and not task.case:
+            raise NoSolution(NO_SOLUTION_UNDER[ASSUME]) from None
         raise
 
 
@@ -82,15 +86,15 @@ def _job(problem: ProblemLike, method: str, request: Request, given: Mapping[str
         if isinstance(source, Archive):
             return _saved_job(source, method, request, settings | selection)
     options = checked_options(method, isinstance(source, Cnf), settings)
-    has_assumptions = "assume" in selection
-    with _naming_assumptions(has_assumptions):
-        rename_phase("optimising" if not isinstance(source, Cnf) and source.objective is not None else "reading")
-        task = make_task(source, **selection, encoding=options[ENCODING], deadline=deadline)
+    rename_phase("optimising" if not isinstance(source, Cnf) and source.objective is not None else "reading")
+    if request.goal is Goal.SAMPLE:  # a count or a saved sampler could not say that it rests on an unproved optimum
+        selection.setdefault("optimum_timeout", patience_before(deadline))
+    task = make_task(source, **selection, encoding=options[ENCODING], deadline=deadline)
     if task.original and (method == AUTO or METHODS[method].formulas) and not options.names_an_encoding:
         from cnfsample.shape.model_task import in_clauses  # a formula needs none of the model layer
 
         task = in_clauses(task)
-    return Job(task, method, replace(request, options=options), None, has_assumptions)
+    return Job(task, method, replace(request, options=options), None)
 
 
 def _saved_job(archive: Archive, method: str, request: Request, settings: dict[str, Any]) -> Job:
@@ -105,7 +109,7 @@ def _saved_job(archive: Archive, method: str, request: Request, settings: dict[s
         name = used[0] if used else "--method"
         raise UsageError(f"{name} was settled when {archive.name} was compiled; compile again to change it")
     task = restore_task(archive)
-    with _naming_assumptions(bool(assume)):
+    with _explaining(task, bool(assume)):
         task.pending = task.conditions(assume) if assume else []
     return Job(task, method, replace(request, options=options), archive, bool(assume))
 
@@ -131,11 +135,12 @@ def journalled(job: Job) -> Iterator[Journal]:
     journal = Journal()
     adviser = Adviser(journal, job.task.problem, job.method, job.request)
     try:
-        with events.listening(journal.note), _naming_assumptions(job.has_assumptions):
+        with events.listening(journal.note), _explaining(job.task, job.has_assumptions):
             events.emit(adviser)
             yield journal
     except TimedOut as error:
-        error.optimum, error.advice = job.task.optimum, adviser.advice()
+        error.optimum = job.task.optimum if job.task.optimum == job.task.optimum_bound else None
+        error.advice = "; ".join(filter(None, [adviser.advice(), *job.task.notes]))
         journal.close("the time ran out")
         error.explanation = "\n".join(journal.lines())
         raise
@@ -147,13 +152,16 @@ def planned(job: Job, work: Callable[[], Plan], deadline: float | None, name: st
     with journalled(job) as journal, phase(name):
         part, notes = job.isolated(work, deadline, name, _NEEDED_TO_DRAW)
     facts = part.facts()
-    facts.optimum, facts.notes = job.task.optimum, notes + facts.notes
+    facts.optimum, facts.notes = job.task.optimum, [*job.task.notes, *notes, *facts.notes]
+    facts.optimum_bound = job.task.optimum_bound
     facts.details["plan"], facts.details["presolve"] = journal.report(), journal.presolve_report()
     if job.method != AUTO:
         facts.method = job.method
     # Where few solutions are found `xor` lists them. It claims no more for that, unless more was demanded.
     if job.method == "xor" and not is_weaker(ALMOST_UNIFORM, job.request.floor):
         facts.guarantee = weakest([facts.guarantee, ALMOST_UNIFORM])
+    if facts.optimum != facts.optimum_bound:
+        facts.notes.insert(0, UNPROVED)
     if job.request.is_seeded and not job.request.as_flags:
         _warn_of_the_clock(facts.notes, facts.method)
     return part, facts, journal

@@ -6,6 +6,7 @@ import copy
 import os
 import warnings
 from collections.abc import Generator
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
@@ -26,7 +27,7 @@ from cnfsample.methods.part import CountUnknown
 from cnfsample.plan.table import AUTO
 from cnfsample.run.drawing import Drawing
 from cnfsample.run.seeds import Seed, Stream, Streams, checked_seed, whole_number
-from cnfsample.samples.drawn import Facts, Samples
+from cnfsample.samples.drawn import Samples
 from cnfsample.values.exact import count_text, whole_if_possible
 
 if TYPE_CHECKING:
@@ -49,7 +50,10 @@ class Sampler:
             one with the weakest guarantee, and `parts` in the report names them all.
         guarantee: How uniform the samples are: `"exact"`, `"almost-uniform"`, `"bounded"`,
             `"estimated"`, `"converged"` or `"heuristic"`.
-        optimum: The best value of the objective, or `None` if none was sought.
+        optimum: The best value of the objective, or `None` if none was sought. If it was not proved in
+            time, it is the best value that was found.
+        optimum_bound: A value that no solution beats. It equals `optimum` exactly when that is proved,
+            and is `None` if no bound is known.
         bias_bound: A bound on the total-variation distance from uniform that holds with 99% confidence,
             or `None` if the method gives none.
         bias_estimate: An estimate of that distance, or `None` if the method gives none.
@@ -114,7 +118,7 @@ class Sampler:
         self._part, self._facts, self._journal = planned(job, partial(prepare, job), deadline, "preparing")
         self.method, self.guarantee = self._facts.method, self._facts.guarantee
         self.optimum, self.bias_bound = job.task.optimum, self._facts.bias_bound
-        self.bias_estimate = self._facts.bias_estimate
+        self.optimum_bound, self.bias_estimate = self._facts.optimum_bound, self._facts.bias_estimate
         self._sources = ConditionCache(job._replace(archive=None), self._output, self._part, self._facts)
         self._process = os.getpid()
 
@@ -185,8 +189,8 @@ class Sampler:
 
         Returns:
             A dict with `method`, `guarantee`, `seed`, the `plan`, and the settings that the method chose.
-            Where they are known, it also has `count` (as a decimal string), `optimum`, `bias_bound`,
-            `bias_estimate` and `notes`.
+            Where they are known, it also has `count` (as a decimal string), `optimum`, `optimum_bound`,
+            `bias_bound`, `bias_estimate` and `notes`.
         """
         total = self.count if with_count else None
         return self._facts.report(self.seed) | ({} if total is None else {"count": count_text(total)})
@@ -227,11 +231,12 @@ class Sampler:
             TimedOut: The time ran out. The error's `samples` has those drawn by then.
             Error: An argument is bad, or the method gave up.
         """
-        layout, facts = self._output.layout, self._facts
+        layout, source = self._output.layout, self._sources.plain
         is_plain = not distinct and jobs is None and executor is None and timeout is None and seed is None
         if is_plain and type(n) is int and 0 < n <= MOST_BUFFERED:
             source = self._own_sources().under(given, n, False, None)
-            return Samples(source.buffer.take(n, partial(self._refill, source)), layout, source.facts, self.seed)
+            rows = source.buffer.take(n, partial(self._refill, source))
+            return Samples(rows, layout, source.facts, self.seed, source.objectives)
         seed = None if seed is None else checked_seed(seed)
         used_seed = self.seed if seed is None else seed
         chunks: list[np.ndarray] = []
@@ -239,12 +244,12 @@ class Sampler:
 
         def collected() -> Samples:
             array = np.concatenate([np.empty((0, layout.width), layout.dtype), *chunks])
-            return Samples(array, layout, facts, used_seed)
+            return Samples(array, layout, source.facts, used_seed, source.objectives)
 
         try:
             with phase("drawing"):
-                facts, rows = self._start(n, given, distinct, jobs, executor, timeout, seed)
-                for chunk in rows:
+                source, stream = self._start(n, given, distinct, jobs, executor, timeout, seed)
+                for chunk in stream:
                     chunks.append(chunk)
                     drawn += len(chunk)
                     rename_phase(f"drawing, {drawn:,} of {n:,}")
@@ -294,13 +299,13 @@ class Sampler:
         executor: Executor | None,
         timeout: float | None,
         seed: Seed,
-    ) -> tuple[Facts, Generator[np.ndarray]]:
+    ) -> tuple[Conditioned, Generator[np.ndarray]]:
         n, deadline = whole_number("the number of samples", n, 0), deadline_after(timeout)
         if jobs is not None and (whole_number("--jobs", jobs, 1) and executor is not None):
             raise UsageError("choose one of --jobs and --scheduler")
         # A seed of its own must give the same samples whatever has been drawn, and cached, before.
         source = self._own_sources().under(given, n, distinct or seed is not None, deadline)
-        return source.facts, self._rows(source, n, distinct, jobs, executor, deadline, seed)
+        return source, self._rows(source, n, distinct, jobs, executor, deadline, seed)
 
     def _rows(
         self,
@@ -342,7 +347,8 @@ class Sampler:
             raise UsageError("a sampler with draw_first or dist cannot be saved")
         if self._task.hard:
             warnings.warn("in a saved sampler, soft constraints no longer give way", InputWarning, stacklevel=2)
-        save(path, self._task, self._part)
+        is_proved = self.optimum == self.optimum_bound
+        save(path, self._task if is_proved else replace(self._task, optimum=None), self._part)
 
 
 @spelt_out(Settings)

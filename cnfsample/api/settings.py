@@ -19,9 +19,10 @@ Function = TypeVar("Function", bound=Callable[..., object])
 class Selection(TypedDict, total=False):
     show: object
     assume: object
-    gap: float | None
+    gap: float | str | None
     objective_bound: float | None
     ignore_objective: bool
+    optimum_timeout: float | None
     default_bounds: tuple[float, float] | None
 
 
@@ -80,19 +81,24 @@ DESCRIPTIONS = entries("""\
         or stronger sampler is worth waiting for.
     savable: If true, only methods whose samplers can be saved are used.
     show: The variables that make a solution; the others are hidden, and need only have some value.
-        It is a list of variables, arrays or names, or a text such as `"x,y[2]"`. A formula also
-        takes numbers, as in `"1-9,12"`. By default the problem says which are shown.
+        It is a list of variables, arrays or names, or a text such as `"x,y[2]"`. In a model, `*` in a
+        name stands for any text, and `"integers"` for all that is not real. A formula also takes
+        numbers, as in `"1-9,12"`. By default the problem says which are shown.
     assume: Values to fix before anything is prepared: a dict from variables, or their names, to
         values; or a list of `"name=value"` texts or of literals such as `-3`. With an objective,
         the optimum is found first, without them.
-    gap: For a problem with an objective, how far from the optimum a solution may be. The default is
-        0, which keeps only the optimal ones.
+    gap: For a problem with an objective, how far from the optimum a solution may be: a number, or
+        a share of the optimum's size such as `"5%"`. The default is 0, which keeps only the optimal
+        ones.
     objective_bound: Keeps the solutions whose objective is at least as good as this number, in
         place of `gap`. The optimum is not sought.
     ignore_objective: If true, all solutions count, whatever their objective. It goes with neither
         `gap` nor `objective_bound`.
-    default_bounds: A pair `(low, high)` that bounds each constant of an SMT-LIB file or a z3 model
-        for which the assertions give no bounds.
+    optimum_timeout: The seconds after which the best solution so far stands in for the optimum, with
+        an `OptimumWarning`. For samples the default is half of `timeout`, or 60 without one. Counts,
+        covers, audits and saved samplers wait for the proof by default.
+    default_bounds: A pair `(low, high)` that bounds each variable of an SMT-LIB, MPS or LP file,
+        or of a z3 model, for which the constraints give no bounds.
     presolve: Whether to look for structure in the problem, and rewrite it to show that. It changes
         the speed and which methods apply, but never the solutions or their weights. By default it
         is done, except where `auto` has a small model.

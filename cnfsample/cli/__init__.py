@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import gc
+import math
 import os
 import sys
 import warnings
@@ -14,13 +15,15 @@ import click
 
 from cnfsample import __version__, stops
 from cnfsample.cli.help import Group, Heading, Option
-from cnfsample.cli.stopping import stop_on_signals
+from cnfsample.cli.stopping import stop_on_signals, time_left
 from cnfsample.cli.terminal import occupy_closed_streams, say, write_or_drop
-from cnfsample.errors import Error, InputWarning, Interrupted
+from cnfsample.errors import QUICK_SECONDS, Error, InputWarning, Interrupted, NoSolution
 from cnfsample.process.serving import collect_seldom
 
 COMMANDS = (
     "sample",
+    "diverse",
+    "conflict",
     "count",
     "marginals",
     "cover",
@@ -60,7 +63,7 @@ def commands() -> None:
     `cnfsample COMMAND --help` describes a command and its options.
 
     The exit status is 0 when done, 1 for bad input or a limit, 2 for wrong usage, 20 if there is no solution to
-    sample, 124 after a time-out, and 130 after Ctrl-C. `audit` and `coverage` also give their verdicts by it.
+    sample, 124 after a time-out, and 130 after Ctrl-C. `audit`, `coverage` and `conflict` give verdicts by it.
     """
 
 
@@ -84,7 +87,8 @@ def _run() -> int:
         say(error.format_message())
         return error.exit_code
     except (Error, Interrupted) as error:
-        say(error)
+        has_no_time = isinstance(error, NoSolution) and (time_left() or math.inf) < QUICK_SECONDS
+        say(error.args[0] if has_no_time else error)  # to spell it out, a NoSolution looks for a conflict
         return error.status
     except MemoryError:
         say("out of memory")

@@ -45,6 +45,15 @@ class Number(click.ParamType):
         return number
 
 
+class Gap(click.ParamType):
+    """A number, or a share as it is written."""
+
+    name = "gap"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float | str:
+        return value if str(value).rstrip().endswith("%") else Number().convert(value, param, ctx)
+
+
 class Range(click.ParamType):
     name = "range"
 
@@ -125,7 +134,7 @@ definitions = options(
     ),
 )
 FORMULA_OR_MODEL = (
-    "A formula in DIMACS, or a model in MiniZinc, FlatZinc, XCSP, SMT-LIB, CP-SAT, UVL or FeatureIDE's XML. "
+    "A formula in DIMACS, or a model in MiniZinc, FlatZinc, XCSP, SMT-LIB, CP-SAT, MPS, LP, UVL or FeatureIDE's XML. "
     "Give `-` for standard input."
 )
 ANY_PROBLEM = f"{FORMULA_OR_MODEL} It may also be a sampler that `compile` saved."
@@ -136,45 +145,58 @@ def problem_files(meaning: str, name: str = "FILE") -> Callable[[Command], Comma
     return options(argument("file", meaning, metavar=name), data, definitions)
 
 
+assume = option(
+    Heading.SELECTION,
+    "--assume",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Fix a variable; repeat it for more. For a formula, a literal such as `-3` works too. An optimum is found"
+    " first, without these.",
+)
+objective_bound = option(
+    Heading.SELECTION,
+    "--objective-bound",
+    type=Number(),
+    metavar="B",
+    help="Take the solutions whose objective is at least as good as B, without seeking the optimum.",
+)
+default_bounds = option(
+    Heading.INPUT,
+    "--default-bounds",
+    type=Range(),
+    metavar="LOW..HIGH",
+    help="Bound each variable of an SMT-LIB, MPS or LP file for which the constraints give no bounds.",
+)
 selection = options(
     option(
         Heading.SELECTION,
         "--show",
         multiple=True,
         metavar="NAMES",
-        help="Let only these variables make a solution, as in `x,y[2]`, or `1-9,12` for a formula. The others are "
-        "hidden, and need only have some value. By default the file says which are shown.",
+        help="Let only these variables make a solution, as in `x,y[2]`, `open_*` or `integers`, or `1-9,12` for a "
+        "formula. The others are hidden, and need only have some value. By default the file says which are shown.",
     ),
-    option(
-        Heading.SELECTION,
-        "--assume",
-        multiple=True,
-        metavar="NAME=VALUE",
-        help="Fix a variable; repeat it for more. For a formula, a literal such as `-3` works too. An optimum is found"
-        " first, without these.",
-    ),
+    assume,
     option(
         Heading.SELECTION,
         "--gap",
-        type=Number(),
+        type=Gap(),
         metavar="G",
-        help="With an objective, take the solutions within G of the optimum. The default is 0.",
+        help="With an objective, take the solutions within G of the optimum. G is a number, or a share of its size "
+        "such as `5%`. The default is 0.",
     ),
-    option(
-        Heading.SELECTION,
-        "--objective-bound",
-        type=Number(),
-        metavar="B",
-        help="Take the solutions whose objective is at least as good as B, in place of `--gap`.",
-    ),
+    objective_bound,
     option(Heading.SELECTION, "--ignore-objective", is_flag=True, help="Take all solutions, whatever their objective."),
     option(
-        Heading.INPUT,
-        "--default-bounds",
-        type=Range(),
-        metavar="LOW..HIGH",
-        help="Bound each SMT-LIB constant for which the assertions give no bounds.",
+        Heading.SELECTION,
+        "--optimum-timeout",
+        type=Number(),
+        metavar="SECONDS",
+        help="After this long, let the best solution so far stand in for the optimum, with a warning. For `sample`, "
+        "`diverse` and `marginals` the default is half of `--timeout`, or 60 without one; the others wait for "
+        "the proof.",
     ),
+    default_bounds,
 )
 
 

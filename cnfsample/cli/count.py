@@ -10,6 +10,7 @@ import click
 from cnfsample.api.counting import count_with_facts
 from cnfsample.cli import common, stopping
 from cnfsample.cli.help import Command, Heading, option
+from cnfsample.cli.objectives import summary_parts
 from cnfsample.cli.terminal import say
 from cnfsample.cli.watching import watching
 from cnfsample.methods.options import COMPRESS, ENCODING, I_BOUND, MINI_BUCKET, PRESOLVE
@@ -90,8 +91,8 @@ def command(report: str | None, explain: bool, **settings: Any) -> None:
         common.print_lines(count_text(total))
         write_report({"seed": settings.get("seed", 0), "samples": 0, **facts, "count": count_text(total)})
     details = [
-        f"{name} {facts[name]}" for name in ("epsilon", "delta", "seed", "optimum") if facts.get(name) is not None
-    ]
+        f"{name} {facts[name]}" for name in ("epsilon", "delta", "seed") if facts.get(name) is not None
+    ] + summary_parts(facts)
     if facts["guarantee"] == ESTIMATED:
         low, high = (f"{Decimal(end):.4g}" for end in facts["interval"])
         details.insert(0, f"from {low} to {high} with 99% confidence")

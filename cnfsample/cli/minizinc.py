@@ -112,13 +112,14 @@ def solve(
         stream = None
         try:
             model = read_flatzinc(open_source(file).as_text()).frozen()
-            sampler = Sampler(model, seed=seed and seed % 2**64, timeout=stopping.time_left())
+            patience = None if milliseconds else math.inf
+            sampler = Sampler(model, seed=seed and seed % 2**64, timeout=stopping.time_left(), optimum_timeout=patience)
             stream = SampleStream(output, SolverWriter(sampler._output.layout), wanted)
             output.write(f"% cnfsample: method {sampler.method}, {sampler.guarantee}, seed {sampler.seed}\n".encode())
             # minizinc drops repeated solutions, so drawing with replacement would print too few.
             for chunk in sampler.stream(wanted, distinct=True, jobs=jobs, timeout=stopping.time_left()):
                 stream.write(chunk)
-            if stream.written < wanted or sampler.optimum is not None:
+            if sampler.optimum == sampler.optimum_bound and (stream.written < wanted or sampler.optimum is not None):
                 output.write(b"==========\n")
         except NoSolution:
             output.write(b"=====UNSATISFIABLE=====\n")

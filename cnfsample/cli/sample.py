@@ -14,6 +14,7 @@ from cnfsample import stops
 from cnfsample.api.sampler import Sampler
 from cnfsample.cli import common, stopping
 from cnfsample.cli.help import Command, Heading, option
+from cnfsample.cli.objectives import ObjectiveColumn, column_option, summary_parts
 from cnfsample.cli.terminal import say
 from cnfsample.cli.watching import watching
 from cnfsample.errors import Interrupted, NoSolution, TimedOut
@@ -55,6 +56,7 @@ from cnfsample.plan.table import SAMPLING
 @common.seed
 @common.method
 @common.sample_output
+@column_option
 @common.report
 @option(
     Heading.MAIN,
@@ -80,6 +82,7 @@ def command(
     format_name: str | None,
     scheduler: str | None,
     explain: bool,
+    objective_column: bool,
     **settings: Any,
 ) -> int:
     """Draw random solutions.
@@ -92,18 +95,19 @@ def command(
     facts: dict[str, Any] = {"method": settings["method"], "guarantee": "none", "seed": settings["seed"], "samples": 0}
     format_name, reader_left = sample_format(format_name, output), False
     with Destination(output) as destination, common.reporting(report) as write_report:
-        stream, sampler, stop, journal = None, None, None, None
+        stream, sampler, stop, journal, column = None, None, None, None, None
         try:
             problem = common.read_problem(settings, output, report)
             with common.cluster(scheduler) as client:
                 with watching(explain) as journal:
                     sampler = Sampler(problem, timeout=stopping.time_left(), expected_samples=n, **settings)
-                writer = writer_for(format_name, output, sampler._output.layout)
+                column = ObjectiveColumn(sampler._output.layout, sampler._sources.plain.objectives, objective_column)
+                writer = writer_for(format_name, output, column.layout)
                 stream = SampleStream(destination, writer, n, may_fall_short=drawing["distinct"])
                 chunks = sampler.stream(n, executor=client, timeout=stopping.time_left(), **drawing)
                 with closing(chunks), _progress(n, destination) as advance:
                     for chunk in chunks:
-                        stream.write(chunk)
+                        stream.write(column.added(chunk))
                         advance(len(chunk))
             stopping.finish()
         except (TimedOut, NoSolution, Interrupted, BrokenPipeError) as error:
@@ -120,9 +124,10 @@ def command(
         elif isinstance(stop, TimedOut) and stop.advice:
             notes = [stop.advice]
         facts["plan"] = journal.report() if journal else None
-        facts["optimum"] = getattr(stop, "optimum", None)
+        facts["optimum"] = facts["optimum_bound"] = getattr(stop, "optimum", None)
         if sampler:
             facts |= sampler.report(with_count=report is not None and stop is None)
+        facts |= column.facts() if column else {}
         write_report(
             facts
             | {"status": stop.args[0] if stop else "pipe closed" if reader_left else "done"}
@@ -144,9 +149,7 @@ def _summary(facts: dict[str, Any], stop: BaseException | None, notes: list[str]
         parts.append(f"{facts['guarantee']} (bias at most {facts['bias_bound']:.2g})")
     elif facts["guarantee"] != "none":
         parts.append(facts["guarantee"])
-    if facts["optimum"] is not None:
-        parts.append(f"optimum {facts['optimum']}")
-    parts += [f"seed {facts['seed']}", f"{stopping.elapsed():.2f} s"]
+    parts += [*summary_parts(facts), f"seed {facts['seed']}", f"{stopping.elapsed():.2f} s"]
     return "; ".join([", ".join(parts), *facts.get("notes", ()), *notes])
 
 

@@ -213,6 +213,8 @@ def _without_solutions_explained() -> Iterator[None]:
 
 
 def _task_of(problem: ProblemLike, settings: dict[str, Any], deadline: float | None) -> Task:
+    if not isinstance(problem, Archive) and settings.get("optimum_timeout") is None:
+        settings["optimum_timeout"] = math.inf  # a verdict must not rest on a guess, and the reference needs the same
     options = {name: value for name, value in settings.items() if name not in _FOR_THE_SAMPLER}
     return open_job(problem, settings["method"], Request(), options, deadline).task
 

@@ -136,7 +136,9 @@ def run_row(
     problem, selection = problems[row["problem"]]
     settings, start = {name: row[name] for name in SETTINGS if name in row}, time.monotonic()
     try:
-        sampler = Sampler(problem, row["method"], seed, timeout=limit, **selection, **settings)
+        sampler = Sampler(
+            problem, row["method"], seed, timeout=limit, **{"optimum_timeout": math.inf, **selection}, **settings
+        )
     except Error as error:
         return row | {"status": error.args[0], "samples": 0}
     prepared, status = time.monotonic(), "done"

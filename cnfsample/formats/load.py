@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 _DIMACS = re.compile(rb"\s*(?:[cC](?:\s|$)|[pP]\s+[a-zA-Z]+\s+\d|-?\d|x\s*-?\d)")
 _BY_SUFFIX = {".uvl": "uvl", ".fzn": "flatzinc", ".mzn": "minizinc", ".xml": "xcsp", ".xcsp": "xcsp", ".xcsp3": "xcsp"}
 _BY_SUFFIX |= {".smt2": "smtlib", ".smt": "smtlib", ".pbtxt": "cpsat", ".textproto": "cpsat"}
+_BY_SUFFIX |= {".mps": "mps", ".lp": "lp"}
+_MPS = re.compile(rb"(?:\s|\*.*)*+(?:NAME\b|OBJSENSE\b|ROWS\s)(?s:.*?)\nCOLUMNS\s")
+_LP = re.compile(
+    rb"(?is)(?:\s|\\[^\n]*)*+(?:min|max)(?:imi[sz]e|imum)?\s.*?\n\s*(?:subject to|such that|st|s\.t\.)[\s:]"
+)
 _SMTLIB = re.compile(rb"(?:\s|;.*)*+\(\s*(?:set-|declare-|define-|assert\b|push\b|echo\b|reset\b)")
 _CPSAT = re.compile(rb'(?:\s|#.*)*+(?:name:\s*".*"\s*)?variables\s*:?\s*\{')
 _XML_PROLOG = rb"(?s)\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*|<![^>]*>\s*)*+"
@@ -50,6 +55,10 @@ def text_format(source: Source) -> str:
         return "smtlib"
     if _CPSAT.match(source.data):
         return "cpsat"
+    if _MPS.match(source.data):
+        return "mps"
+    if _LP.match(source.data):
+        return "lp"
     if not _DIMACS.match(start) and _UVL.search(source.data[:1_000_000]):
         return "uvl"
     if _DIMACS.match(start) or not _MINIZINC_ITEM.search(source.data[:1_000_000]):
@@ -69,8 +78,8 @@ def load(
 ) -> Any:
     """Read a problem from a file, whose format is told by its content first and its extension second.
 
-    The formats are DIMACS, FlatZinc, MiniZinc, XCSP, SMT-LIB, CP-SAT, UVL, FeatureIDE's XML and saved
-    samplers.
+    The formats are DIMACS, FlatZinc, MiniZinc, XCSP, SMT-LIB, CP-SAT, MPS, LP, UVL, FeatureIDE's XML and
+    saved samplers.
 
     Args:
         path: The file to read, or `"-"` for standard input.
@@ -78,8 +87,8 @@ def load(
         define: For a MiniZinc model, assignments to its parameters, such as `["n=8"]`.
         include: For a MiniZinc model, a folder or a list of folders to look for included files in.
         code_page: The encoding of text that is not UTF-8. The default is `"cp1252"`.
-        default_bounds: A pair `(low, high)` that bounds each SMT-LIB constant for which the assertions
-            give no bounds.
+        default_bounds: A pair `(low, high)` that bounds each variable of an SMT-LIB, MPS or LP file for
+            which the constraints give no bounds.
 
     Returns:
         A problem for `sample`, `count` and the like. Unless the file is DIMACS or a saved sampler, it
@@ -122,8 +131,8 @@ def read_problem(
         kind = "archive"
     else:
         kind = "binary cpsat" if _is_binary_cpsat(source) else text_format(source := source.as_text())
-    if default_bounds and kind != "smtlib":
-        raise UsageError(f"--default-bounds is for SMT-LIB and z3, and {source.name} is neither")
+    if default_bounds and kind not in ("smtlib", "mps", "lp"):
+        raise UsageError(f"--default-bounds is for SMT-LIB, MPS, LP and z3, and {source.name} is none of those")
     if kind != "minizinc" and (data or define or include):
         raise UsageError(f"data files, -D and -I are for MiniZinc models, and {source.name} is not one")
     if kind == "archive":
@@ -158,6 +167,10 @@ def _read_draft(kind: str, source: Source, default_bounds: tuple[float, float] |
         from cnfsample.formats.solvers.from_cpsat import read_file
 
         return read_file(source, is_binary=kind == "binary cpsat")
+    if kind in ("mps", "lp"):
+        from cnfsample.formats.linear_files import read_linear
+
+        return read_linear(source, "mps" if kind == "mps" else "lp", default_bounds)
     if kind == "xcsp":
         from cnfsample.formats.xcsp.reader import read_xcsp
 

@@ -55,7 +55,9 @@ def as_problem(source: ProblemLike, settings: dict[str, Any] | None = None) -> C
     if draft := read_object(source, settings.get("show"), bounds):
         return draft.frozen()
     if bounds:
-        raise UsageError("--default-bounds is for an SMT-LIB file or z3's objects, and applies as they are read")
+        raise UsageError(
+            "--default-bounds is for an SMT-LIB, MPS or LP file or z3's objects, and applies as they are read"
+        )
     if isinstance(source, Model):
         return problem_of(source)
     if isinstance(source, (Cnf, Problem, Archive)):

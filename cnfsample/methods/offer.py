@@ -91,6 +91,7 @@ class Outlook(NamedTuple):
     lasting_odds: float = 1.0  # a factor that later outlooks do not replace
     activity: str = ""  # a word for the progress line
     obstacle: str = ""  # for a user whose time ran out; it follows "a part which"
+    has_solution: bool = False  # whether it has seen one
 
 
 def announce(outlook: Outlook) -> None:

@@ -14,6 +14,7 @@ from cnfsample.model.expr import BOOL, REAL, Const, Expr, Var, conjuncts, scope,
 from cnfsample.model.operators import equal
 from cnfsample.model.rebuild import rebuilt
 from cnfsample.model.union_find import UnionFind
+from cnfsample.values.domain import Number
 
 MANY_OPERANDS = 2500  # each costs a method some tenths of a millisecond
 
@@ -37,6 +38,8 @@ class Csp:
     shown: list[Var]
     constraints: list[Expr]
     weights: dict[Var, dict[int, Fraction]] = field(default_factory=dict)  # 1 for a value not listed
+    # A solution that was found on the way, as with an optimum. It is only a hint: later constraints may rule it out.
+    hint: Mapping[Var, Number] = field(default_factory=dict)
 
     @property
     def variables(self) -> list[Var]:
@@ -86,12 +89,14 @@ class Csp:
         find = UnionFind(scopes).find
         parts: dict[Var | None, Csp] = {}
         for var in self.shown:
-            part = parts.setdefault(find(var), Csp([], []))
+            part = parts.setdefault(find(var), Csp([], [], hint=self.hint))
             part.shown.append(var)
             if var in self.weights:
                 part.weights[var] = self.weights[var]
         for constraint, variables in zip(self.constraints, scopes):
-            parts.setdefault(find(variables[0]) if variables else None, Csp([], [])).constraints.append(constraint)
+            parts.setdefault(find(variables[0]) if variables else None, Csp([], [], hint=self.hint)).constraints.append(
+                constraint
+            )
         return list(parts.values())
 
 
@@ -100,6 +105,7 @@ def joined(parts: Sequence[Csp]) -> Csp:
         [var for part in parts for var in part.shown],
         [constraint for part in parts for constraint in part.constraints],
         {var: weights for part in parts for var, weights in part.weights.items()},
+        parts[0].hint if parts else {},
     )
 
 

@@ -16,6 +16,7 @@ from cnfsample.model.names import Named, Names
 from cnfsample.model.operators import booleans
 from cnfsample.model.problem import Objective, Origin, Problem, selected
 from cnfsample.model.shared_parts import compact
+from cnfsample.model.statements import Statement, Written
 from cnfsample.samples.layout import Field
 from cnfsample.values.domain import Domain, Kind
 
@@ -28,6 +29,8 @@ class Draft:
     declared: Names = field(default_factory=Names)
     chosen: list[Named] | None = None
     constraints: list[Expr] = field(default_factory=list)
+    statements: list[Statement] = field(default_factory=list)
+    background: list[Expr] = field(default_factory=list)
     weights: dict[Var, dict[int, Fraction]] = field(default_factory=dict)
     shares: dict[Var, ListedShares] = field(default_factory=dict)
     range_of: dict[Var, Var] = field(default_factory=dict)
@@ -46,6 +49,7 @@ class Draft:
             declared=copy.copy(self.declared),
             chosen=None if self.chosen is None else tuple(self.chosen),
             constraints=tuple(self.constraints),
+            written=Written(tuple(self.statements), tuple(self.background)),
             weights=dict(self.weights),
             shares=dict(self.shares),
             range_of=dict(self.range_of),
@@ -68,6 +72,8 @@ class Draft:
             self,
             variables=dict.fromkeys(problem.variables),
             constraints=list(problem.constraints),
+            statements=list(problem.written.statements),
+            background=list(problem.written.background),
             soft=list(problem.soft),
             objective=problem.objective,
             owned=set(),
@@ -84,7 +90,7 @@ class Draft:
     def variable(self, name: str, kind: Kind, domain: Domain) -> Var:
         """It is hidden until it is declared."""
         if not domain:  # a file may say so, and then has no solution
-            self.constraints.append(FALSE)
+            self.add(FALSE)
         var = Var(name, kind, domain or Domain.span(0, 0))
         self.variables[var] = None
         return var
@@ -93,7 +99,19 @@ class Draft:
         self.declared.add(Named(item, variables))
 
     def add(self, *constraints: Items) -> None:
-        self.constraints += conjuncts(self.own(booleans(constraints)), self.opened)
+        """Constraints that the user did not state as such."""
+        self.background += (conditions := self.own(booleans(constraints)))
+        self.constraints += conjuncts(conditions, self.opened)
+
+    def state(self, constraints: Items, name: str = "", place: str = "", kind: str = "") -> None:
+        """Constraints of the user's, each of which a conflict can name."""
+        conditions = self.own(booleans(constraints))
+        self.statements += [Statement(condition, name, place, kind) for condition in conditions]
+        self.constraints += conjuncts(conditions, self.opened)
+
+    def keep_statements_of(self, first: Draft) -> None:
+        """Of the same model before its bounds were inferred. Those would hide the constraints that give them."""
+        self.statements, self.background = first.statements, first.background
 
     def aim(self, objective: Operand, maximise: bool) -> None:
         (value,) = self.own([as_expr(objective)])

@@ -357,20 +357,58 @@ def conjuncts(constraints: Iterable[Expr], opened: set[Expr] | None = None) -> l
     return found
 
 
-def describe(expr: Expr, depth: int = 3) -> str:
-    """A short text by which a user can tell which constraint a message means."""
+Spelling = Callable[[Var, int], str | None]  # of a variable's value, where that is not the number itself
+_RELATIONS = {"le": ("<=", ">="), "lt": ("<", ">"), "eq": ("==", "==")}  # as it is, and with the sides swapped
+_DENIED_RELATIONS = {"le": (">", "<"), "lt": (">=", "<="), "eq": ("!=", "!=")}
+_CONNECTIVES = {"and": " & ", "or": " | ", "xor": " ^ "}
+
+
+def describe(expr: Expr, depth: int = 3, most: int = 4, spelling: Spelling = lambda var, value: None) -> str:
+    """A short text by which a user can tell which constraint a message means. It has `most` of a node's operands."""
+
+    def inner(arg: Expr) -> str:
+        return describe(arg, depth - 1, most, spelling)
+
+    def operand(arg: Expr) -> str:
+        node = arg.args[0] if arg.op == "not" else arg
+        needs_brackets = depth > 1 and (node.op in (*_RELATIONS, "in") or arg.op in _CONNECTIVES)
+        return f"({inner(arg)})" if needs_brackets else inner(arg)
+
+    def added(terms: list[tuple[Number, Expr]], constant: Number) -> str:
+        parts = [
+            {1: "", -1: "-"}.get(weight, f"{number_text(weight)}*") + operand(term) for weight, term in terms[:most]
+        ]
+        parts += ["..."] * (len(terms) > most) + [number_text(constant)] * bool(constant or not terms)
+        return "".join(parts[:1] + [f" - {part[1:]}" if part[0] == "-" else f" + {part}" for part in parts[1:]])
+
     if isinstance(expr, Var):
         return expr.name
     if isinstance(expr, Const):
         return str(bool(expr.lo)) if expr.kind == BOOL else number_text(expr.lo)
-    if depth == 0:
+    node = expr.args[0] if expr.op == "not" else expr
+    if depth == 0 and not isinstance(node, Var):
         return "..."
-    parts = [describe(arg, depth - 1) for arg in expr.args[:4]]
-    more = ["..."] if len(expr.args) > len(parts) else []
     if isinstance(expr, Sum):
-        weights, constant = expr.data
-        parts = [part if weight == 1 else f"{number_text(weight)}*{part}" for weight, part in zip(weights, parts)]
-        return " + ".join(parts + more + ([number_text(constant)] if constant else []))
-    if expr.op in ("le", "lt", "eq"):
-        return f"{parts[0]} {dict(le='<=', lt='<', eq='==')[expr.op]} 0"  # noqa: C408
-    return f"{expr.op}({', '.join(parts + more)})"
+        return added(list(zip(expr.data.weights, expr.args)), expr.data.constant)
+    if node.op in _RELATIONS:
+        gap = node.args[0]
+        weights, constant = gap.data if isinstance(gap, Sum) else ((1,), 0)
+        terms = list(zip(weights, gap.args if isinstance(gap, Sum) else [gap]))
+        sign = -1 if all(weight < 0 for weight in weights) else 1
+        left = [(sign * weight, term) for weight, term in terms if sign * weight > 0]
+        right = [(-sign * weight, term) for weight, term in terms if sign * weight < 0]
+        relation = (_RELATIONS if node is expr else _DENIED_RELATIONS)[node.op][sign < 0]
+        is_value = len(terms) == 1 and left[0][0] == 1 and isinstance(left[0][1], Var)
+        value = spelling(cast(Var, left[0][1]), -sign * constant) if is_value else None
+        return f"{added(left, 0)} {relation} {value or added(right, -sign * constant)}"
+    if isinstance(node, Member):
+        var, values = node.args[0], node.data
+        labels = [spelling(var, value) for value in values] if isinstance(var, Var) and values.size <= most else []
+        listed = "{" + ", ".join(map(str, labels)) + "}" if labels and all(labels) else repr(values)
+        return f"{inner(var)} {'in' if node is expr else 'not in'} {listed}"
+    if node is not expr:
+        return f"~{operand(node)}"
+    more = ["..."] * (len(expr.args) > most)
+    if expr.op in _CONNECTIVES:
+        return _CONNECTIVES[expr.op].join([*map(operand, expr.args[:most]), *more])
+    return f"{expr.op}({', '.join([*map(inner, expr.args[:most]), *more])})"

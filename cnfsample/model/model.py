@@ -5,6 +5,8 @@ from __future__ import annotations
 import builtins
 import copy
 import math
+import os
+import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 from itertools import cycle
@@ -230,20 +232,23 @@ class Model:
         padded_domain = partial(_integer_domain, name, padded)
         cells = list(self._array(name, length.hi, Codec(INT, absent), padded_domain, None, None, is_list=True))
         self._draft.lists[name] = items = IntList(name, length, cells, absent)
-        self._draft.constraints += items.padding
+        self._draft.add(items.padding)
         return items
 
-    def add(self, *constraints: Items) -> None:
+    def add(self, *constraints: Items, name: str = "") -> None:
         """Require constraints to hold in every solution.
 
         Args:
             *constraints: Conditions such as `x < y`, or lists and arrays of them.
+            name: What `conflict` calls each of them.
 
         Raises:
             Error: One of them is a number and not a condition. The usual cause is a missing bracket, as `&`
                 and `|` bind tighter than `<`.
         """
-        self._draft.add(constraints)
+        caller = sys._getframe(1)
+        file = caller.f_globals.get("__file__")  # a notebook has none
+        self._draft.state(constraints, str(name), f"{os.path.basename(file)}:{caller.f_lineno}" if file else "")
 
     def soft(self, *constraints: Items) -> None:
         """Require each of the constraints unless that would leave no solution.
@@ -328,7 +333,7 @@ class Model:
         if variable in self._draft.weights:
             raise Error(f"{variable.name} has weights already; give those of a wide range in the same call")
         which = self._draft.variable(f"the range of {variable.name}", INT, Domain.span(0, len(stretches)))
-        self.add([(which == at) == values.holding(variable) for at, (values, _) in enumerate(stretches)])
+        self._draft.add([(which == at) == values.holding(variable) for at, (values, _) in enumerate(stretches)])
         self._draft.range_of[variable] = which
         self._draft.weights |= {variable: {}, which: {at: weight for at, (_, weight) in enumerate(stretches)}}
 
@@ -374,11 +379,11 @@ class Model:
         """The variable itself, or one that says in which of the ranges it lies."""
         if by_value or all(values.size == 1 for values, _ in shares):
             self._draft.shares[var] = [(tuple(values), share) for values, share in shares]
-            self.add(var.isin(value for values, _ in shares for value in values))
+            self._draft.add(var.isin(value for values, _ in shares for value in values))
             return var
         which = self._draft.variable(f"the range of {var.name}", INT, Domain.span(0, len(shares) - 1))
-        self.add(var.isin(Domain(span for values, _ in shares for span in values.within.intervals)))
-        self.add([(which == at) == values.holding(var) for at, (values, _) in enumerate(shares)])
+        self._draft.add(var.isin(Domain(span for values, _ in shares for span in values.within.intervals)))
+        self._draft.add([(which == at) == values.holding(var) for at, (values, _) in enumerate(shares)])
         self._draft.range_of[var] = which
         self._draft.shares |= {var: [], which: [((at,), share) for at, (_, share) in enumerate(shares)]}
         return which

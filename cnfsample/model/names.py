@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from fnmatch import fnmatchcase
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ from cnfsample.model.choices import Choice
 from cnfsample.model.expr import Var
 from cnfsample.model.lists import IntList
 from cnfsample.samples.layout import Field, canonical
+from cnfsample.values.domain import REAL
+
+ALL_INTEGERS = "integers"  # unless a variable has that name
 
 
 class Named(NamedTuple):
@@ -84,7 +88,16 @@ class Names(Mapping[str, Named]):
             return self._by_root[name]
         if cell := self._cell_named.get(name) or self._cell_named.get(canonical(name)):
             return [cell.whole.cell(cell.name, cell.position)]
+        if matching := self._matching(name):
+            return matching
         raise Error(f"there is no variable {quoted(name)}")
+
+    def _matching(self, pattern: str) -> list[Named]:
+        """The flat formats have thousands of names, where a model has a few arrays."""
+        if pattern == ALL_INTEGERS:
+            return [named for named in self._declared.values() if named.field.kind != REAL]
+        escaped = re.sub(r"[\[?]", r"[\g<0>]", pattern)  # only `*` is special
+        return [named for name, named in self._declared.items() if fnmatchcase(name, escaped)] if "*" in pattern else []
 
     def _of_variable(self, var: Var) -> Named:
         if (named := self._declared.get(var.name)) and len(named.variables) == 1 and named.variables[0] is var:

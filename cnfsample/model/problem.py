@@ -15,6 +15,7 @@ from cnfsample.model.expr import FALSE, REAL, Expr, Var, conjuncts, walk
 from cnfsample.model.lists import IntList
 from cnfsample.model.names import Named, Names
 from cnfsample.model.rebuild import rebuilt
+from cnfsample.model.statements import Written
 from cnfsample.samples.layout import Layout
 from cnfsample.values.domain import Domain
 
@@ -27,6 +28,14 @@ class Objective(NamedTuple):
         return self.value >= limit if self.maximise else self.value <= limit
 
 
+class Native(NamedTuple):
+    """A model as it was written for CP-SAT, which solves that far better than what it was read as."""
+
+    proto: bytes
+    variables: tuple[Var, ...]  # by their indices there
+    constraints: tuple[Expr, ...]  # what its constraints were read as
+
+
 class Origin(NamedTuple):
     """What a reader knows of a model, beyond its solutions."""
 
@@ -34,6 +43,7 @@ class Origin(NamedTuple):
     unshowable: str | None = None  # why it could not show all that its file asks for; choosing others lifts that
     always_selected: frozenset[str] = frozenset()  # of a feature model: features with a value that is never absent
     prefers_clauses: bool = False  # whether to sample it as CNF for as long as it is all logic
+    native: Native | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +54,7 @@ class Problem:
     declared: Names
     chosen: tuple[Named, ...] | None  # by `show`; without a choice, all that is declared is shown
     constraints: tuple[Expr, ...]
+    written: Written
     weights: Mapping[Var, dict[int, Fraction]]
     shares: Mapping[Var, ListedShares]  # of `dist`; they hold only in a variable's stage
     # For a variable with weights or shares on ranges: one that says which range holds, and is in no sample.
@@ -57,7 +68,8 @@ class Problem:
 
     def __getstate__(self) -> tuple[list[Expr], dict[str, object]]:
         objective = [self.objective.value] if self.objective else []
-        return list(walk([*self.constraints, *self.soft, *objective])), self.__dict__  # as for a Csp
+        roots = [*self.constraints, *self.soft, *objective, *self.written.roots]
+        return list(walk(roots)), self.__dict__  # as for a Csp
 
     def __setstate__(self, state: tuple[list[Expr], dict[str, object]]) -> None:
         self.__dict__.update(state[1])
@@ -118,6 +130,7 @@ class Problem:
             declared=Names(with_renamed(self.declared.values())),
             chosen=None if self.chosen is None else with_renamed(self.chosen),
             constraints=tuple(conjuncts(rebuilt(self.constraints, successors)) if all(domains.values()) else [FALSE]),
+            written=self.written,
             weights={
                 var: {value: weight for value, weight in by_value.items() if value in var.domain}
                 for var, by_value in zip(renamed(self.weights), self.weights.values())

@@ -17,6 +17,7 @@ from cnfsample.model.expr import BOOL, REAL, Expr, Pending, Var, as_written, con
 from cnfsample.model.pending import is_long
 from cnfsample.model.problem import Problem
 from cnfsample.model.rebuild import built, rebuilt
+from cnfsample.model.statements import Written
 from cnfsample.values.domain import Domain
 
 MOST_FLAT_TERMS = 100_000  # in all; to flatten so many takes about a tenth of a second
@@ -33,17 +34,25 @@ def compact(problem: Problem) -> Problem:
     """The same problem, with variables for its shared parts if it would otherwise be too large."""
     objective = problem.objective
     aims = [objective.value] if objective and not objective.value.guards else []  # what is rebuilt loses its guards
+    hard, soft = len(problem.constraints), len(problem.soft)
     named = _with_shared_parts_named([*problem.constraints, *problem.soft, *aims])
     if named is None:
         return problem
-    hard, soft = len(problem.constraints), len(problem.soft)
     return replace(
         problem,
         variables=(*problem.variables, *named.variables),
         constraints=tuple(conjuncts([*named.definitions, *named.roots[:hard]])),
+        written=_compact_as_written(problem.written),
         soft=tuple(named.roots[hard : hard + soft]),
         objective=objective._replace(value=named.roots[-1]) if objective and aims else objective,
     )
+
+
+def _compact_as_written(written: Written) -> Written:
+    if (named := _with_shared_parts_named(written.roots)) is None:
+        return written
+    statements = tuple(old._replace(constraint=new) for old, new in zip(written.statements, named.roots))
+    return Written(statements, (*named.definitions, *named.roots[len(statements) :]))
 
 
 def _with_shared_parts_named(roots: Sequence[Expr]) -> _Named | None:

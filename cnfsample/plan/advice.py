@@ -45,7 +45,7 @@ class Adviser(NamedTuple):
         is_plain = isinstance(problem, Cnf) or not (problem.weights or problem.has_real_arithmetic())
         if request.goal is Goal.COUNT and is_plain and not problem.weights:
             return f"{request.spelt('approx', True)} may finish"
-        is_biased = request.floor == HEURISTIC or method in ("table", "random", "cmsgen")
+        is_biased = request.floor == HEURISTIC or method in ("table", "random", "cmsgen", "solver")
         if request.goal is not Goal.SAMPLE or not is_plain or is_biased:
             return f"more time may help, or a smaller problem by {request.spelt('assume')}"
         quicker = request.spelt("guarantee", "any") if method == AUTO else request.spelt("method", "table")

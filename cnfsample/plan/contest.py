@@ -16,7 +16,7 @@ from cnfsample.plan import journal
 from cnfsample.plan.evidence import Evidence, Heard, attributed
 from cnfsample.plan.journal import Entry
 from cnfsample.plan.preference import GRACE, Preference, Ready
-from cnfsample.plan.routes import ENCODE, ROUTES
+from cnfsample.plan.routes import ENCODE, REFUTE, ROUTES
 from cnfsample.plan.settlement import CLOCK, Settlement
 from cnfsample.process import events
 from cnfsample.process.race import Race, Runner
@@ -72,8 +72,8 @@ class Contest:
         is_replayed, entered = bool(self.settlement.replay), 0
         with Race[Part | Sequel]() as race, events.listening(self._hear):
             while self._waiting or race.open:
-                entered += len(starters := self._starters())
-                race.open += starters
+                race.open += (starters := self._starters())
+                entered += sum(attempt.offer.route != REFUTE for attempt in starters)
                 for attempt in list(race.open):
                     assert isinstance(attempt, Attempt)
                     attempt.share = self._evidence.share(attempt.offer)
@@ -162,6 +162,8 @@ class Contest:
 
     def _reason_to_stop(self, attempt: Attempt, preference: Preference, now: float) -> str:
         offer, ready = attempt.offer, self.ready
+        if offer.route == REFUTE:
+            return "there is a solution" if ready or self._evidence.has_solution else ""
         if offer.route in self._replaced and not self._evidence.is_likely(offer) and now >= GRACE:
             self._blame_the_clock()
             return f"{self._replaced[offer.route]} has a smaller formula"

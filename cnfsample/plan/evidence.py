@@ -39,10 +39,12 @@ def attributed(prepare: Callable[[], T], heard: Heard) -> T:
 class Evidence:
     log_count: float | None = None  # an estimate, from whichever attempt had one last
     outlooks: dict[str, Outlook] = field(default_factory=dict)  # the latest of each route
+    has_solution: bool = False
 
     def add(self, route: str, outlook: Outlook) -> None:
         earlier = self.outlooks.get(route, outlook)
         self.outlooks[route] = outlook._replace(lasting_odds=min(outlook.lasting_odds, earlier.lasting_odds))
+        self.has_solution |= outlook.has_solution
         if outlook.log_count is not None:
             self.log_count = outlook.log_count
 

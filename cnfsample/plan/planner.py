@@ -24,7 +24,7 @@ from cnfsample.plan.contest import Contest, Sequel
 from cnfsample.plan.evidence import Heard, attributed
 from cnfsample.plan.forms import Form
 from cnfsample.plan.named import prepare_by_name, prepare_named, refuse_reals, with_nets, with_presolve
-from cnfsample.plan.routes import AS_MODEL, AS_WRITTEN, ENCODE, REDUCE
+from cnfsample.plan.routes import AS_MODEL, AS_WRITTEN, ENCODE, REDUCE, REFUTE
 from cnfsample.plan.settlement import Settlement, without_replay
 from cnfsample.plan.table import AUTO, METHODS, Method
 from cnfsample.presolve import Applied
@@ -222,6 +222,8 @@ class Planner:
                 elif isinstance(offer, Offer) and problem.weights and not method.weights:
                     offer = offer._replace(prepare=partial(_by_row, method.name, problem, request))
                 yield offer
+        if not isinstance(problem, Cnf) and not request.encoded:
+            yield Offer(REFUTE, EXACT, partial(_refute, problem, request))
         for method in METHODS.values():
             if method.stands_in and not request.encoded:
                 if reason := _unable(method, problem, request, has_reals):
@@ -267,6 +269,12 @@ def _other_forms(formulas: FormulaParts, labels: list[int], contest: Contest) ->
 def _in_form(make: Callable[[], Part | Form], prefix: str) -> Part | Sequel:
     form = make()
     return form if isinstance(form, Part) else Planner(form.request, Settlement(), prefix).sequel(form)
+
+
+def _refute(csp: Csp, request: Request) -> Part:
+    from cnfsample.methods.solver import refute  # in the child that races
+
+    return refute(csp.possible(), request)
 
 
 def _by_row(name: str, problem: Cnf | Csp, request: Request) -> Part:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 # These give another form of the problem, whose own offers then join the race.
 ENCODE, REDUCE, AS_MODEL = "encode", "reduce", "model"
 AS_WRITTEN = "reject:written-gates"  # the planner offers it, since no method sees the clauses as they were written
+REFUTE = "solver:refute"  # it gives no sampler, but may prove that there is no solution
 HEAD_START = 0.15  # seconds; most races are over by then, and the others' work would only have slowed the winner
 
 
@@ -42,8 +43,10 @@ ROUTES = {
     "particles:estimate": Route(1.6, 1.0),
     "walk": Route(1.5),
     "cmsgen": Route(6.0),
+    "solver": Route(2.0, 1.0),
     "table": Route(2.0, 0.5),
     "random": Route(2.0, 1.5),
+    REFUTE: Route(4.0, 0.3),
 }
 _PLACES = {route: place for place, route in enumerate(ROUTES)}
 

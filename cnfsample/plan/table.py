@@ -81,6 +81,7 @@ METHODS = {method.name: method for method in (
     Method("random", _ENCODING, Way("random_search", takes="whole"), Way("random_bounds", takes="whole"),
            surface="values", stands_in=True, presolves=False, weighs_formulas=True),
     Method("cmsgen", _ENCODING, Way("cmsgen", 6, "whole"), presolves=False, weighs_formulas=True),
+    Method("solver", models=Way("solver", 7, "whole"), reals=True),
     Method("ganak", formulas=Way("ganak", 4), counts=True, samples=False),
 )}
 # fmt: on

@@ -26,7 +26,7 @@ MOST_CLAUSES = 2_000_000  # to look for cliques among: some five seconds, and un
 MOST_LITERALS = 400_000  # that are left to become expressions; the passes on those take as long again
 
 
-class _Booleans:
+class Booleans:
     def __init__(self, cnf: Cnf) -> None:
         self.cnf = cnf
         self.variables = [Var(cnf.names.get(at, str(at)), BOOL, BOOLEAN) for at in range(cnf.variables + 1)]
@@ -38,16 +38,21 @@ class _Booleans:
     def define(self, literal: int, value: Expr) -> None:
         self.signed[literal], self.signed[-literal] = value, ~value
 
+    def constraints(self, clauses: Clauses) -> list[Expr]:
+        """These, and then the formula's XORs."""
+        return [any_of(self.of(clause)) for clause in clauses] + [parity(self.of(xor)) for xor in self.cnf.xors]
+
     def model(self, clauses: Clauses, others: list[Expr]) -> Csp:
         weights: dict[Var, dict[int, Fraction]] = {}
         for literal, weight in self.cnf.weights.items():
             weights.setdefault(self.variables[abs(literal)], {})[int(literal > 0)] = weight
-        constraints = [any_of(self.of(clause)) for clause in clauses] + [parity(self.of(xor)) for xor in self.cnf.xors]
-        return Csp([self.variables[at] for at in self.cnf.shown], conjuncts(others + constraints), weights)
+        return Csp(
+            [self.variables[at] for at in self.cnf.shown], conjuncts(others + self.constraints(clauses)), weights
+        )
 
 
 def clause_by_clause(cnf: Cnf) -> Csp:
-    return _Booleans(cnf).model(cnf.clauses(), [])
+    return Booleans(cnf).model(cnf.clauses(), [])
 
 
 def as_model(cnf: Cnf, needs_counters: bool = False) -> Csp:
@@ -64,7 +69,7 @@ def as_model(cnf: Cnf, needs_counters: bool = False) -> Csp:
         raise GaveUp("it has many hidden variables that are no counters")
     rest = simplify(rest) if hidden else propagated(rest)
     _check_size(int((lengths := rest.clause_spans()[1])[lengths > 2].sum()))
-    booleans, clauses = _Booleans(rest), rest.clauses()
+    booleans, clauses = Booleans(rest), rest.clauses()
     units, clauses = [clause[0] for clause in clauses if len(clause) == 1], [c for c in clauses if len(c) > 1]
     fixed = [booleans.signed[literal] for literal in units if abs(literal) in shown]
     for literal in units:
@@ -90,7 +95,7 @@ def _check_size(literals: int) -> None:
         raise GaveUp(f"as a model it would have over {MOST_LITERALS:,} literals")
 
 
-def _at_least(bound: AtLeast, booleans: _Booleans) -> Expr:
+def _at_least(bound: AtLeast, booleans: Booleans) -> Expr:
     literals, least = bound
     if least == 1 or least == len(literals):
         return (any_of if least == 1 else all_of)(booleans.of(literals))
@@ -99,7 +104,7 @@ def _at_least(bound: AtLeast, booleans: _Booleans) -> Expr:
     return total(booleans.of(literals)) >= least
 
 
-def _without_hidden_gates(clauses: Clauses, shown: set[int], booleans: _Booleans) -> Clauses:
+def _without_hidden_gates(clauses: Clauses, shown: set[int], booleans: Booleans) -> Clauses:
     """Each hidden variable that is a gate becomes its expression."""
     start, finder = time.monotonic(), GateFinder(clauses)
     finder.learn(sorted(shown))

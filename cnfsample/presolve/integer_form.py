@@ -49,4 +49,4 @@ def integer_form(csp: Csp, objective: Expr | None) -> IntegerForm | None:
     defining = set(definitions.values())
     constraints = rebuilt([constraint for constraint in csp.constraints if constraint not in defining], values)
     objective = None if objective is None else rebuilt([objective], values)[0]
-    return IntegerForm(Csp(shown, conjuncts(constraints + ranges), csp.weights), objective, divisors)
+    return IntegerForm(Csp(shown, conjuncts(constraints + ranges), csp.weights, csp.hint), objective, divisors)

@@ -16,6 +16,7 @@ from cnfsample.sat.highs import linprog, sparse_matrix
 from cnfsample.values.domain import Domain, Number
 
 MOST_PROGRAMS = 1000  # over one group of constraints; each takes some milliseconds
+MOST_ITERATIONS = 30_000  # of the simplex method, for a refutation: a few seconds
 LARGEST_COEFFICIENT = 1e15  # HiGHS refuses larger ones
 
 
@@ -68,10 +69,36 @@ def implied_by_linear_programs(constraints: Sequence[Expr], variables: Sequence[
     return domains
 
 
+def refuting_rows(rows: Sequence[LinearRow[Expr]]) -> list[int] | None:
+    """The places of few rows whose multiples, with their terms' bounds, add up to 0 <= a negative number; or None.
+
+    A linear program finds the multiples, at a vertex. They are then added up again in exact arithmetic.
+    """
+    terms = {term: at for at, term in enumerate(dict.fromkeys(term for row in rows for term in row.weights))}
+    sides = [(at, side) for at, row in enumerate(rows) for side in row.sides() if _fits(side)]
+    ends = [LinearRow({term: sign}, high=sign * end) for term in terms for sign, end in zip((-1, 1), outer_ends(term))]
+    every = [side for _, side in sides] + list(filter(_fits, ends))
+    if not sides:
+        return None
+    # The last row of the program makes the right-hand sides add up to -1.
+    weights = [{**{terms[term]: weight for term, weight in row.weights.items()}, len(terms): row.high} for row in every]
+    matrix, totals = sparse_matrix(weights, range(len(terms) + 1)).T, np.append(np.zeros(len(terms)), -1)
+    result = linprog(np.arange(len(every)) < len(sides), A_eq=matrix, b_eq=totals, options={"maxiter": MOST_ITERATIONS})
+    if result.status != 0:
+        return None
+    total = combination(every[: len(sides)], multipliers := result.x[: len(sides)])
+    least = sum(weight * outer_ends(term)[weight < 0] for term, weight in total.weights.items())
+    return sorted({sides[at][0] for at in np.flatnonzero(multipliers).tolist()}) if least > total.high else None
+
+
+def _fits(row: LinearRow[Expr]) -> bool:
+    return all(abs(number) < LARGEST_COEFFICIENT for number in (row.high, *row.weights.values()))
+
+
 def _implied_by_rows(rows: list[LinearRow[Expr]], wanted: Container[Var]) -> Iterator[tuple[Var, Domain]]:
     terms = {term: at for at, term in enumerate(dict.fromkeys(term for row in rows for term in row.weights))}
     rows += [LinearRow({term: sign}, high=sign * end) for term in terms for sign, end in zip((-1, 1), outer_ends(term))]
-    rows = [row for row in rows if all(abs(n) < LARGEST_COEFFICIENT for n in (row.high, *row.weights.values()))]
+    rows = list(filter(_fits, rows))
     limited = {(term, weight > 0) for row in rows for term, weight in row.weights.items()}
     variables = [term for term in terms if isinstance(term, Var) and term in wanted]
     ends = [(var, sign) for var in variables for sign, end in ((1, var.hi), (-1, -var.lo)) if end == math.inf]

@@ -16,6 +16,7 @@ from cnfsample.model.expr import FALSE, REAL, Expr, Global, Var, conjuncts, scop
 from cnfsample.model.linear import linear_form
 from cnfsample.model.rebuild import rebuilt, without_guards
 from cnfsample.model.totals import Scopes
+from cnfsample.values.domain import Number
 
 TABULATED = 4096  # values of a variable, for a function of it to be listed
 MOST_CELLS = 1 << 24  # points times operands, of one evaluation: each node keeps a column, so about 130 MB
@@ -76,8 +77,14 @@ class Normal:
             for value, result in preimages(output, var, by_output).items():
                 if by_output[result]:  # what has the weight 0 is ruled out already
                     own[value] = own.get(value, 1) * by_output[result]
-        csp = Csp(self.shown, self.constraints, {var: some for var, some in weights.items() if some})
+        csp = Csp(self.shown, self.constraints, {var: some for var, some in weights.items() if some}, self._hint())
         return csp, math.prod(factors, start=Fraction(1))
+
+    def _hint(self) -> dict[Var, Number]:
+        if not (hint := self.source.hint):
+            return {}
+        points: Points = {var: np.array([hint.get(var, var.lo)], storage(var)) for var in self.source.variables}
+        return {var: column.tolist()[0] for var, column in self.image(points, 1)[0].items()}
 
     def replace(self, constraints: Mapping[Expr, Iterable[Expr]]) -> None:
         """Put others, or none, in the place of each of these constraints."""

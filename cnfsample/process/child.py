@@ -11,8 +11,9 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, cast
@@ -31,6 +32,7 @@ MIXED_WAIT = 0.005  # seconds between looks, in the rare race of forked and spaw
 SIGKILL = 9  # Windows has no such name
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # of glibc's mallopt
 HEAP_BYTES = 1 << 30  # of addresses; memory is taken only as it is touched
+_must_spawn = ContextVar("must spawn", default=False)
 
 
 class Usage(NamedTuple):
@@ -45,8 +47,20 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@contextmanager
+def spawning() -> Iterator[None]:
+    """Inside the block, a child inherits none of the libraries that this process has loaded."""
+    token = _must_spawn.set(True)
+    try:
+        yield
+    finally:
+        _must_spawn.reset(token)
+
+
 def spawns() -> bool:
     """Whether a child that is started now would be spawned."""
+    if _must_spawn.get():
+        return True
     asked = os.environ.get("CNFSAMPLE_START", "")
     if asked not in ("", "fork", "spawn"):
         raise UsageError(f"CNFSAMPLE_START is fork or spawn, not {quoted(asked)}")

@@ -91,8 +91,15 @@ def wait_for_any(children: Sequence[Forked], seconds: float) -> bool:
 
 
 def _other_threads() -> set[int]:
-    """Those of native libraries too."""
-    return set(map(int, os.listdir("/proc/self/task"))) - {threading.get_native_id()}
+    """Those of native libraries too, but not that of pyarrow's allocator, which takes care of its locks at a fork."""
+    others = set(map(int, os.listdir("/proc/self/task"))) - {threading.get_native_id()}
+    return {thread for thread in others if _name_of(thread) != "jemalloc_bg_thd"}
+
+
+def _name_of(thread: int) -> str:
+    with contextlib.suppress(OSError), open(f"/proc/self/task/{thread}/comm") as file:  # it may just have ended
+        return file.read().strip()
+    return ""
 
 
 def is_safe() -> bool:

@@ -11,27 +11,49 @@ from cnfsample.encode.integers import Encoding
 from cnfsample.errors import Error
 from cnfsample.methods.part import Given
 from cnfsample.model.csp import Csp
-from cnfsample.model.expr import REAL, Expr, scope
+from cnfsample.model.expr import REAL, Expr, Var, as_expr, scope
 from cnfsample.model.problem import Problem, layout_of, variables_of
 from cnfsample.presolve.bounds import bounded, is_open_ended
 from cnfsample.presolve.integer_form import integer_form
 from cnfsample.process.child import isolated
-from cnfsample.shape.objective import good_enough
+from cnfsample.shape.case import ASSUME, OBJECTIVE, Case
+from cnfsample.shape.gap import Aim
+from cnfsample.shape.objective import limit_within, optimum_of
 from cnfsample.shape.task import Task, assignment, positions
+from cnfsample.values.domain import Number
 
 
-def model_task(
-    problem: Problem, gap: float, bound: float | None, assume: object, encoding: str | Encoding, deadline: float | None
-) -> Task:
-    problem, optimum = good_enough(problem, gap, bound, encoding, deadline)
+def bounding(problem: Problem, bound: float | None) -> list[Expr]:
+    return [problem.objective.at_least_as_good_as(as_expr(bound))] if problem.objective and bound is not None else []
+
+
+def assumed_values(problem: Problem, assume: object) -> list[tuple[Var, Number]]:
+    if not assume:
+        return []
+    variables, everything = variables_of(problem.declared.values()), layout_of(problem.declared.values())
+    return [(variables[column], value) for column, value in assignment(everything, assume)]
+
+
+def model_task(problem: Problem, aim: Aim, assume: object, encoding: str | Encoding, deadline: float | None) -> Task:
+    case, objective, best = Case(problem), problem.objective, None
+    if objective and aim.gap is not None:
+        with case.explaining():
+            best = optimum_of(problem, encoding, aim.patience, deadline)
+        limits = [limit_within(aim.gap, best.value, objective)]
+    else:
+        limits = bounding(problem, aim.bound)
+    problem, case = problem.restricted(limits), case.demanding(OBJECTIVE, limits)
     if is_open_ended(problem):
         problem = bounded(problem)
-    if assume:
-        variables, everything = variables_of(problem.declared.values()), layout_of(problem.declared.values())
-        problem = problem.restricted(variables[column] == value for column, value in assignment(everything, assume))
+    assumed = assumed_values(problem, assume)
+    problem, case = problem.restricted(var == value for var, value in assumed), case.demanding(ASSUME, assumed)
     csp = problem.csp()
-    task = Task(csp, layout_of(problem.shown), positions(variables_of(problem.shown), csp.shown), optimum)
-    task.original = problem
+    task = Task(csp, layout_of(problem.shown), positions(variables_of(problem.shown), csp.shown))
+    task.original, task.case, task.objective = problem, case, problem.objective and problem.objective.value
+    if best:
+        task.optimum, task.optimum_bound, task.notes = best.value, best.bound, best.notes
+        task.keeps_only_optima = best.value == best.bound and aim.gap is not None and not aim.gap.size
+        csp.hint = {var: value for var, value in zip(problem.variables, best.solution) if value is not None}
     place = {var: at for at, var in enumerate(csp.shown)}
     if unshown := [var for stage in problem.stages for var in stage if var not in place]:
         raise Error(f"{unshown[0].name} is to be drawn first, but is not shown")
@@ -40,8 +62,8 @@ def model_task(
     ]
     # The integer form would leave a soft constraint's reals without a meaning.
     keeps_reals = any(var.kind == REAL for var in scope(*problem.soft))
-    if problem.has_reals and not keeps_reals and (form := integer_form(csp, None)):
-        task.problem = form.csp
+    if problem.has_reals and not keeps_reals and (form := integer_form(csp, task.objective) or integer_form(csp, None)):
+        task.problem, task.objective = form.csp, task.objective if form.objective is None else form.objective
         task.divisors = form.divisors if any(var.kind == REAL for var in csp.shown) else None
         task.drops_reals = True
     assert isinstance(task.problem, Csp)

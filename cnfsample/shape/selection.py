@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 import warnings
 from collections.abc import Iterable
@@ -13,9 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import Error, InputWarning, UsageError, require_numbers
+from cnfsample.errors import Error, InputWarning, UsageError
 from cnfsample.samples.layout import CnfLayout
 from cnfsample.samples.records import as_condition
+from cnfsample.shape.case import ASSUME, OBJECTIVE, Case
+from cnfsample.shape.gap import checked_aim
 from cnfsample.shape.task import Task, assignment
 
 if TYPE_CHECKING:
@@ -23,30 +24,27 @@ if TYPE_CHECKING:
     from cnfsample.formats.archive import Archive
     from cnfsample.model.problem import Problem
 
-SELECTION = ("show", "gap", "objective_bound", "ignore_objective", "assume")
+SELECTION = ("show", "gap", "objective_bound", "ignore_objective", "optimum_timeout", "assume")
+NO_OBJECTIVE = "--gap, --objective-bound and --ignore-objective need a problem with an objective"
 
 
 def make_task(
     problem: Cnf | Problem | Archive,
     show: Any = None,
-    gap: float | None = None,
+    gap: float | str | None = None,
     objective_bound: float | None = None,
     ignore_objective: bool = False,
     assume: object = None,
     encoding: str | Encoding = "auto",
     deadline: float | None = None,
+    optimum_timeout: float | None = None,
 ) -> Task:
-    require_numbers({"--gap": gap, "--objective-bound": objective_bound})
+    aim = checked_aim(gap, objective_bound, ignore_objective, optimum_timeout)
     assume = as_condition(assume)
-    asked = (gap is not None) + (objective_bound is not None) + bool(ignore_objective)
-    if asked > 1:
-        raise UsageError("choose one of --gap, --objective-bound and --ignore-objective")
-    if not 0 <= (gap or 0) < math.inf or not abs(objective_bound or 0) < math.inf:
-        raise UsageError("--gap and --objective-bound must be finite, and --gap at least 0")
-    no_objective = UsageError("--gap, --objective-bound and --ignore-objective need a problem with an objective")
+    asked = gap is not None or aim.gap is None
     if isinstance(problem, Cnf):
         if asked:
-            raise no_objective
+            raise UsageError(NO_OBJECTIVE)
         return _cnf_task(problem, _split_names(show, problem.names.values()), assume)
     from cnfsample.model.problem import Problem
     from cnfsample.shape.model_task import model_task
@@ -54,7 +52,7 @@ def make_task(
     if not isinstance(problem, Problem):
         raise Error("expected a model or a formula; a saved sampler can only be sampled, counted and audited")
     if asked and problem.objective is None:
-        raise no_objective
+        raise UsageError(NO_OBJECTIVE)
     if problem.origin.library:
         from cnfsample.formats.solvers.objects import own_assumptions, own_variables
 
@@ -62,9 +60,28 @@ def make_task(
         assume = None if assume is None else own_assumptions(problem, assume)
     if (shown := _split_names(show, problem.declared)) is not None:
         problem = problem.showing(shown if isinstance(shown, (list, tuple)) else [shown])
-    if ignore_objective:
-        problem = replace(problem, objective=None)
-    return model_task(problem, gap or 0, objective_bound, assume, encoding, deadline)
+    return model_task(problem, aim, assume, encoding, deadline)
+
+
+def case_of(problem: Cnf | Problem, assume: object, objective_bound: float | None) -> Case:
+    """With no task, since a problem without solutions may have none."""
+    aim, assume = checked_aim(None, objective_bound, False, None), as_condition(assume)
+    if aim.bound is not None and (isinstance(problem, Cnf) or not problem.objective):
+        raise UsageError(NO_OBJECTIVE)
+    if isinstance(problem, Cnf):
+        return Case(problem).demanding(ASSUME, _assumed_literals(problem, assume) if assume else [])
+    from cnfsample.formats.solvers.objects import own_assumptions
+    from cnfsample.shape.model_task import assumed_values, bounding
+
+    if problem.origin.library and assume is not None:
+        assume = own_assumptions(problem, assume)
+    case = Case(problem).demanding(OBJECTIVE, bounding(problem, aim.bound))
+    return case.demanding(ASSUME, assumed_values(problem, assume))
+
+
+def _assumed_literals(cnf: Cnf, assume: object) -> list[int]:
+    everything = CnfLayout(np.arange(1, cnf.variables + 1), cnf.names)
+    return [(column + 1) * (1 if value else -1) for column, value in assignment(everything, assume)]
 
 
 def _split_names(show: Any, known: Iterable[str]) -> Any:
@@ -78,7 +95,7 @@ def _split_names(show: Any, known: Iterable[str]) -> Any:
 
 
 def _cnf_task(cnf: Cnf, show: Iterable[object] | None, assume: object) -> Task:
-    shown_by_file = cnf.shown
+    shown_by_file, case = cnf.shown, Case(cnf)
     if show is not None or assume:
         everything = CnfLayout(np.arange(1, cnf.variables + 1), cnf.names)
         if show is not None:
@@ -96,7 +113,8 @@ def _cnf_task(cnf: Cnf, show: Iterable[object] | None, assume: object) -> Task:
                 determined=False,
             )
         if assume:
-            cnf = replace(replace(cnf, shown=everything.numbers).given(assignment(everything, assume)), shown=cnf.shown)
+            literals = _assumed_literals(cnf, assume)
+            cnf, case = cnf.with_clauses([literal] for literal in literals), case.demanding(ASSUME, literals)
     if cnf.weights and len(hidden := np.setdiff1d([abs(literal) for literal in cnf.weights], cnf.shown)):
         reason = "has a weight but is not shown; a hidden variable never changes a probability"
         if len(newly_hidden := np.intersect1d(hidden, shown_by_file)):  # the user may be after their marginals
@@ -105,7 +123,7 @@ def _cnf_task(cnf: Cnf, show: Iterable[object] | None, assume: object) -> Task:
         ignored = set(hidden.tolist())
         kept = {literal: weight for literal, weight in cnf.weights.items() if abs(literal) not in ignored}
         cnf = replace(cnf, weights=kept)
-    return Task(cnf, CnfLayout(cnf.shown, cnf.names))
+    return Task(cnf, CnfLayout(cnf.shown, cnf.names), case=case)
 
 
 def _spans(layout: CnfLayout, text: str) -> list[slice]:

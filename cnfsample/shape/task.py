@@ -14,6 +14,7 @@ from cnfsample.cnf.formula import Cnf
 from cnfsample.errors import Error, NoSolution, quoted
 from cnfsample.samples.layout import CnfLayout, Layout
 from cnfsample.samples.records import name_of
+from cnfsample.shape.case import Case
 from cnfsample.values.domain import Number
 from cnfsample.values.exact import exact_number
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from cnfsample.encode.decoder import Decoder
     from cnfsample.encode.integers import Encoding
     from cnfsample.model.csp import Csp
-    from cnfsample.model.expr import Var
+    from cnfsample.model.expr import Expr, Var
     from cnfsample.model.problem import Problem
 
 
@@ -40,6 +41,11 @@ class Task:
     stated: Csp | None = None  # of a model: its constraints as expressions, though `problem` may be their clauses
     hard: Csp | None = None  # the same without the soft constraints, if the model has any
     kept: list[int] = field(default_factory=list)  # which of those `stated` has
+    optimum_bound: int | Fraction | None = None  # no solution beats it; it is the optimum if that is proved
+    objective: Expr | None = None  # in the variables of `stated`
+    keeps_only_optima: bool = False
+    notes: Sequence[str] = ()
+    case: Case | None = None  # for when there turns out to be no solution
 
     @property
     def width(self) -> int:

@@ -130,6 +130,7 @@ def _task(
         problem, of_type(layout, Layout), None, optimum, [], None if decoder is None else of_type(decoder, Decoder)
     )
     require(pending == [], "the problem is malformed")
+    task.optimum_bound = task.optimum  # only a proved one is saved
     if task.decoder:
         require(np.array_equal(task.decoder.shown, of_type(problem, Cnf).shown), "the decoder is of another formula")
         require(task.decoder.dtype == task.layout.dtype, "the layout is of another problem")

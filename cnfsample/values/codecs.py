@@ -72,6 +72,11 @@ class Codec:
         return self.absent is not None or bool(self.labels)
 
     @property
+    def has_amounts(self) -> bool:
+        """Whether the difference of two numbers says how far apart their values are."""
+        return not self.is_coded
+
+    @property
     def takes_none(self) -> bool:
         return self.absent is not None or None in self.labels.values()
 

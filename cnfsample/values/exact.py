@@ -63,6 +63,11 @@ def number_text(number: int | float | Fraction) -> str:
     return str(number)
 
 
+def rounded_text(number: int | float | Fraction) -> str:
+    """For a summary: an integer in full, and any other number to ten digits."""
+    return str(int(number)) if number == int(number) else f"{float(number):.10g}"
+
+
 def exact_weight(weight: object) -> Fraction:
     """The fraction that a weight's decimal spelling means."""
     text = str(weight)

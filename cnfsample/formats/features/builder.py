@@ -22,6 +22,7 @@ from cnfsample.model.expr import BOOL, INT, REAL, TRUE, Expr, Var, conjuncts, wa
 from cnfsample.model.linear import linear_form
 from cnfsample.model.operators import any_of, total
 from cnfsample.model.problem import Origin
+from cnfsample.model.statements import Written
 from cnfsample.presolve.bounds import implied_domains
 from cnfsample.samples.layout import Field
 from cnfsample.values.codecs import PLAIN, codec_of
@@ -122,18 +123,25 @@ def feature_model(document: Document) -> Draft:
     domains = _typed_domains(whole, codes)
     draft, texts = Draft(), list(codes)
     instances = {node: _declare(draft, node, domains.get(node), texts) for node in whole.nodes.values()}
-    draft.constraints += _constraints(whole, instances, codes)
+    written = _written(whole, instances, codes)
+    draft.statements += written.statements
+    draft.background += written.background
+    draft.constraints += _constraints(written)
     typed = (node for node in whole.nodes.values() if node in domains)
     always_selected = frozenset(node.name for node in typed if _is_always_selected(node))
     draft.origin = Origin(always_selected=always_selected, prefers_clauses=True)
     return draft
 
 
-def _constraints(whole: Composition, instances: Instances, codes: dict[str, int]) -> list[Expr]:
-    constraints = list(_tree_constraints(whole, instances))
-    for part in whole.parts:
-        constraints += Rules(whole, part, instances, codes).expressions()
-    return conjuncts(constraints)
+def _written(whole: Composition, instances: Instances, codes: dict[str, int]) -> Written:
+    tree = tuple(_tree_constraints(whole, instances))
+    return Written(
+        tuple(rule for part in whole.parts for rule in Rules(whole, part, instances, codes).statements()), tree
+    )
+
+
+def _constraints(written: Written) -> list[Expr]:
+    return conjuncts([*written.background, *(statement.constraint for statement in written.statements)])
 
 
 def _tree_constraints(whole: Composition, instances: Instances) -> Iterator[Expr]:
@@ -234,7 +242,7 @@ def _typed_domains(whole: Composition, codes: dict[str, int]) -> dict[Node, Doma
             instances[node][index], value = _unbounded_instance(node)
             if value is not None:
                 places[value] = node, index
-    constraints = _constraints(whole, instances, codes)
+    constraints = _constraints(_written(whole, instances, codes))
     found = _listed_values(places, instances, constraints)
     for var, (node, index) in places.items():
         constraints.append(instances[node][index].selected | (var == 0))

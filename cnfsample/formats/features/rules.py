@@ -16,7 +16,9 @@ from cnfsample.model import operators
 from cnfsample.model.constraints.comparison import COMPARISONS
 from cnfsample.model.constraints.counting import amount_if
 from cnfsample.model.expr import FALSE, TRUE, Expr, as_expr
+from cnfsample.model.operators import all_of
 from cnfsample.model.ratios import as_ratio
+from cnfsample.model.statements import Statement
 
 TOO_LARGE = "a number is too large to use beside a typed feature"
 _TRUTHS: dict[Reference, Expr] = {("true",): TRUE, ("false",): FALSE}
@@ -72,10 +74,10 @@ class Rules:
         self._has_repeats = any(node.repeated for node in part.root.subtree())
         self._at: Index = ()
 
-    def expressions(self) -> Iterator[Expr]:
+    def statements(self) -> Iterator[Statement]:
         for term, line in self._part.file.rules:
             try:
-                yield from self._for_each_instance(term)
+                yield Statement(all_of(self._for_each_instance(term)), place=f"{self._part.file.source.name}:{line}")
             except Error as error:
                 raise self._part.file.source.error(line, error) from None
             except OverflowError:

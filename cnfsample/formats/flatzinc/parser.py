@@ -33,6 +33,7 @@ class Call(NamedTuple):
     args: list[Any]
     line: int
     place: str = ""  # in JSON, which has no lines to go by
+    label: str = ""  # of a constraint, if the MiniZinc model gives it one
 
 
 class Span(NamedTuple):
@@ -120,8 +121,9 @@ class _Parser:
                 call = self.value()
                 if not isinstance(call, Call):
                     raise Error("expected a call such as int_le(x, y)")
-                constraints.append(call._replace(line=line))
-                self.annotations()
+                notes = [note for note in self.annotations() if isinstance(note, Call) and note.args]
+                labels = [str(note.args[0]) for note in notes if note.name == "mzn_constraint_name"]
+                constraints.append(call._replace(line=line, label="".join(labels[:1])))
             elif self.skip("solve"):
                 self.annotations()
                 if goal or self.token not in ("satisfy", "minimize", "maximize"):

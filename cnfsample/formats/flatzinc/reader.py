@@ -43,7 +43,7 @@ def read_flatzinc(source: Source) -> Draft:
 def read_flat(source: Source, passed_over: str = "") -> Flat:
     program = parse_json(source) if source.data.lstrip().startswith(b"{") else parse(source)
     builder = _Builder(source, program, {}, passed_over)
-    unbounded = list(builder.unbounded)
+    first, unbounded = builder.draft, list(builder.unbounded)
     try:
         for finder in (inferred_domains, implied_domains):  # the second is slow, and only for what the first leaves
             if unbounded:
@@ -59,6 +59,7 @@ def read_flat(source: Source, passed_over: str = "") -> Flat:
         raise source.error(
             builder.unbounded[var], f"no bounds follow for the variable {var.name}; give it a finite domain"
         )
+    builder.draft.keep_statements_of(first)
     return Flat(builder.draft, builder.calls)
 
 
@@ -101,7 +102,9 @@ class _Builder:
                 if passed_over and item.name.startswith(passed_over):
                     self.calls.append(item._replace(args=self._resolve(item.args)))
                 else:
-                    self.draft.add(builtins.constraint(item.name, self._resolve(item.args)))
+                    constraint = builtins.constraint(item.name, self._resolve(item.args))
+                    place = source.name and (item.place or f"{source.name}:{item.line}")  # MiniZinc's has no name
+                    self.draft.state(constraint, item.label, place, item.name)
             if (item := program.goal).args:
                 self.draft.aim(self._resolve(item.args[0]), maximise=item.name == "maximize")
         except (Error, OverflowError) as error:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from itertools import cycle
+from itertools import cycle, pairwise
 
 from cnfsample.errors import Error, quoted
 from cnfsample.formats.smtlib.arithmetic import as_functions
@@ -19,6 +19,7 @@ from cnfsample.formats.source import Source
 from cnfsample.model.draft import Draft
 from cnfsample.model.expr import BOOL, INT, REAL, BitVectorVar, Expr, Var, conjuncts
 from cnfsample.model.problem import Objective, Origin
+from cnfsample.model.statements import Statement
 from cnfsample.presolve.bounds import TOO_LARGE_TO_INFER, inferred_domains, is_unbounded, open_despite
 from cnfsample.presolve.disjunctive_bounds import implied_by_disjunctions, infinite_ends
 from cnfsample.presolve.linear_bounds import implied_by_linear_programs, stated_domains
@@ -38,7 +39,7 @@ def read_smtlib(source: Source, default_bounds: tuple[float, float] | None) -> D
         script = in_force(commands(source.text))
         if not script and not source.text.strip():
             raise source.error(None, "the file is empty")
-        built = build(script, default_bounds)
+        built = build(script, default_bounds, source.name)
     except Fault as fault:
         raise source.error(fault.line, fault.cause) from None
     source.warn_of_guessed_names(built.draft.declared)
@@ -47,10 +48,10 @@ def read_smtlib(source: Source, default_bounds: tuple[float, float] | None) -> D
     return built.draft
 
 
-def build(script: Sequence[Form], default_bounds: tuple[float, float] | None) -> ScriptBuilder:
+def build(script: Sequence[Form], default_bounds: tuple[float, float] | None, file: str = "") -> ScriptBuilder:
     """An expression takes its bounds from its variables when it is made, so it is made again once theirs are known."""
     domains: dict[str, Domain] = {}
-    built = ScriptBuilder(script, domains, math.inf)
+    first = built = ScriptBuilder(script, domains, math.inf, file)
     finders, idle = cycle(_FINDERS), 0  # a bound that one of them finds may help the others
     while built.unbounded and idle < len(_FINDERS):
         with _finding_bounds(built):
@@ -59,12 +60,16 @@ def build(script: Sequence[Form], default_bounds: tuple[float, float] | None) ->
         if narrower := {var.name: domain for var, domain in found.items() if domain != var.domain}:
             built = ScriptBuilder(script, domains := domains | narrower, math.inf)
     if built.unbounded and (default_bounds or not _objective_bounds_the_rest(built)):
-        domains |= {var.name: var.domain & _default_domain(var, built, default_bounds) for var in built.unbounded}
+        defaults = {var.name: _default_domain(var, built, default_bounds) for var in built.unbounded}
+        domains |= {var.name: var.domain & defaults[var.name] for var in built.unbounded}
+        first = ScriptBuilder(script, defaults, math.inf, file)
         built = ScriptBuilder(script, domains, math.inf)
     if built.terms.open_values:
         largest = ScriptBuilder(script, domains, 1).terms.largest_magnitude()
-        built = ScriptBuilder(script, domains, max(LEAST_OPEN_REACH, largest**2))
+        built = ScriptBuilder(script, domains, max(LEAST_OPEN_REACH, largest**2), file)
         built.add_open_values()
+    else:
+        built.draft.keep_statements_of(first.draft)
     return built
 
 
@@ -100,12 +105,14 @@ def term_of(var: Var) -> Term:
 
 
 class ScriptBuilder:
-    def __init__(self, script: Sequence[Form], domains: Mapping[str, Domain], open_reach: Number) -> None:
+    def __init__(
+        self, script: Sequence[Form], domains: Mapping[str, Domain], open_reach: Number, file: str = ""
+    ) -> None:
         self.draft, self.terms = Draft(), Terms(open_reach)
         self.draft.origin = Origin(library="z3")
         self.unbounded: dict[Var, int] = {}  # with the line that declares it
         self.warning: tuple[int, str] | None = None
-        self._domains = domains
+        self._domains, self._file = domains, file
         self._first_open_line = 0
         self._shown: set[str] = set()
         self._weights: dict[tuple[Var, int], tuple[Fraction, int]] = {}  # of a value, with the line that gives it
@@ -145,7 +152,7 @@ class ScriptBuilder:
             case ["declare-weight", literal, str(weight)]:
                 self._weigh(symbol(literal), exact_weight(weight), command.line)
             case ["assert", body]:
-                self._require(as_number(of_sort(self.terms.value(body), BOOL, "an assertion")))
+                self._require(body, command.line)
             case ["minimize" | "maximize" as direction, body]:
                 if self.draft.objective:
                     raise Error("several objectives are not supported")
@@ -155,8 +162,12 @@ class ScriptBuilder:
             case _:
                 raise Error(f"this {command.head} has too many or too few parts")
 
-    def _require(self, constraint: Expr) -> None:
-        """Not by `Draft.add`, which would walk the shared subterms again for each assertion."""
+    def _require(self, body: Node, line: int) -> None:
+        """Not by `Draft.state`, which would walk the shared subterms again for each assertion."""
+        constraint = as_number(of_sort(self.terms.value(body), BOOL, "an assertion"))
+        names = [label for key, label in pairwise(body) if key == ":named"] if isinstance(body, Form) else []
+        place = f"{self._file}:{line}" if self._file else ""
+        self.draft.statements.append(Statement(constraint, symbol(names[0]) if names else "", place))
         self.draft.constraints += conjuncts([constraint])
 
     def _constant(self, name: str) -> Var:
@@ -210,6 +221,7 @@ class ScriptBuilder:
         except Error as error:
             raise Fault(self._first_open_line, error) from None
         self.draft.variables |= dict.fromkeys([*(entry.value for entry in entries), *helpers])
+        self.draft.background += rules
         self.draft.constraints += conjuncts(rules)
 
 

@@ -26,7 +26,7 @@ from cnfsample.model.linear import weighted_sum
 from cnfsample.model.names import Names
 from cnfsample.model.operators import all_of, element, maximum, total
 from cnfsample.model.pairs import meeting_pairs, span
-from cnfsample.model.problem import Origin
+from cnfsample.model.problem import Native, Origin
 from cnfsample.samples.layout import Field
 from cnfsample.values.codecs import PLAIN
 from cnfsample.values.domain import BOOLEAN, Domain
@@ -99,7 +99,6 @@ class Interval(NamedTuple):
 def draft_of(proto: Message) -> Draft:
     """For a proto that CP-SAT finds valid. Its variables are declared in order, each under a name of its own."""
     draft = Draft()
-    draft.origin = Origin(library="ortools")
     draft.reserve(len(proto.variables))
     shown = []
     for name, declared in zip(_names(proto.variables), proto.variables):
@@ -112,10 +111,12 @@ def draft_of(proto: Message) -> Draft:
     reader = Constraints(variables_of(draft.declared), proto.constraints)
     for number, constraint in enumerate(proto.constraints):
         try:
-            draft.add(reader.enforced(constraint))
+            draft.state(reader.enforced(constraint), constraint.name, kind=constraint.WhichOneof("constraint") or "")
         except Error as error:
             raise type(error)(f"constraint {quoted(constraint.name) if constraint.name else number}: {error}") from None
-    draft.add(reader.literals(proto.assumptions))
+    native = Native(proto.SerializeToString(), tuple(draft.variables), tuple(draft.constraints))
+    draft.origin = Origin(library="ortools", native=native)
+    draft.state(reader.literals(proto.assumptions), "an assumption")
     _add_objective(draft, proto, reader)
     return draft
 

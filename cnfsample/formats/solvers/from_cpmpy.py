@@ -48,11 +48,18 @@ def read(source: Any, shown: list[object], default_bounds: tuple[float, float] |
         return variables[item.name]
 
     reader = _Expressions(variable)
-    draft.add([reader.read(constraint) for constraint in constraints])
+    for constraint in constraints:
+        draft.state(reader.read(constraint), _description(constraint), kind=getattr(constraint, "name", ""))
     if objective is not None:
         draft.aim(reader.read(objective), maximise=not source.objective_is_min)
     draft.add(reader.definitions)
     return draft
+
+
+def _description(constraint: object) -> str:
+    """What `set_description` gave it. Its versions keep that in different ways."""
+    described = getattr(constraint, "_description", None)
+    return str(getattr(described, "text", described) or "")
 
 
 def expression(item: object, declared: Names) -> Expr:

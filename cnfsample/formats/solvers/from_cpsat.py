@@ -73,6 +73,12 @@ def _imported(proto: Message) -> cp_model.CpModel:
     return model
 
 
+def without_objective(serialised: bytes) -> cp_model.CpModel:
+    """Its variables and constraints alone."""
+    whole = cp_model_pb2.CpModelProto.FromString(serialised)
+    return _imported(cp_model_pb2.CpModelProto(variables=whole.variables, constraints=whole.constraints))
+
+
 def _checked_model(model: cp_model.CpModel, proto: Message) -> Draft:
     if fault := model.validate():
         raise Error(f"CP-SAT finds the model invalid: {quoted(' '.join(fault.split()), 200)}")

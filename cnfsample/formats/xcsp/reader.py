@@ -28,12 +28,16 @@ def read_xcsp(source: Source) -> Draft:
     with reporting(source), at(root):
         if root.tag != "instance":
             raise Error(f"expected an XCSP <instance>, not <{root.tag}>")
-        draft = read_version2(root) if root.all("presentation") or root.all("domains") else _read_version3(root)
+        draft = (
+            read_version2(root, source.name)
+            if root.all("presentation") or root.all("domains")
+            else _read_version3(root, source.name)
+        )
         root.refuse_unread()
         return draft
 
 
-def _read_version3(root: Element) -> Draft:
+def _read_version3(root: Element, file: str) -> Draft:
     if root.attributes.get("type", "CSP") not in ("CSP", "COP"):
         raise Error(f"instances of type {quoted(root.attributes['type'])} are not supported; only CSP and COP")
     root.allow("variables constraints objectives annotations")
@@ -44,33 +48,38 @@ def _read_version3(root: Element) -> Draft:
         with at(element):
             names.declare(element)
     for section in root.all("constraints"):
-        _post(section, names)
+        _post(section, names, file)
     if objectives := root.find("objectives"):
         with at(objectives):
             _objective(objectives, names)
     return names.draft
 
 
-def _post(element: Element, names: Variables) -> None:
+def _post(element: Element, names: Variables, file: str) -> None:
+    def state(constraint: Element, line: int) -> None:
+        names.draft.state(
+            read_constraint(constraint, names), element.attributes.get("id"), f"{file}:{line}", constraint.tag
+        )
+
     with at(element):
         if element.tag in ("constraints", "block"):
             if element.text.strip():
                 raise Error(f"<{element.tag}> has stray text {quoted(element.text.strip())}")
             element.allow(" ".join(child.tag for child in element.children))
             for child in element.children:
-                _post(child, names)
+                _post(child, names, file)
         elif element.tag == "group":
             template = _template(element, "args")
             for args in element.all("args"):
                 with at(args):
                     args.allow()
-                    names.draft.add(read_constraint(_filled(template, names.expanded(args.text, ranges=False)), names))
+                    state(_filled(template, names.expanded(args.text, ranges=False)), args.line)
         elif element.tag == "slide":
             template = _template(element, "list")
             for window in _windows(element, _parameters(template), names):
-                names.draft.add(read_constraint(_filled(template, window), names))
+                state(_filled(template, window), element.line)
         else:
-            names.draft.add(read_constraint(element, names))
+            state(element, element.line)
 
 
 def _template(element: Element, other: str) -> Element:

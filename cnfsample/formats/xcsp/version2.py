@@ -56,7 +56,7 @@ def _look_up(names: dict[str, Any], name: str) -> Any:
     return names[name]
 
 
-def read_version2(root: Element) -> Draft:
+def read_version2(root: Element, file: str) -> Draft:
     root.allow("presentation domains variables relations predicates constraints")
     for presentation in root.all("presentation"):
         if presentation.attributes.get("type", "CSP") != "CSP":
@@ -77,7 +77,7 @@ def read_version2(root: Element) -> Draft:
     for item in _section(root, "constraints", "constraint"):
         with at(item):
             item.allow("parameters")
-            draft.add(_constraint(item, variables, references))
+            draft.state(_constraint(item, variables, references), item.attributes.get("name"), f"{file}:{item.line}")
     return draft
 
 

@@ -15,12 +15,17 @@ from cnfsample.methods.walk.discrete.moves import Moves
 from cnfsample.methods.walk.discrete.program import NONE
 from cnfsample.methods.walk.discrete.solving import SolutionFinder
 from cnfsample.methods.walk.discrete.space import Space
+from cnfsample.model.csp import Csp
+from cnfsample.model.linear import weighted_sum
+from cnfsample.search.choice import in_child, strong_searcher
+from cnfsample.search.query import Query
 from cnfsample.views.bounds_search import FIRST_WORK, BoundsSearch, Inequalities, is_worth_it
 
 # The energy of a unit of violation, as a search cools. A first try is cold, as most large models are loose.
 COLD, COOLING = [7.0, 4.0], [0.25, 0.5, 0.8, 1.2, 1.7, 2.4, 3.3, 4.5, 7.0]
 PATIENT_SEARCH, SEARCH_TURNS = 0.3, 3  # seconds before the solver gets its turn; each turn is four times as long
 SOLVER_CLAUSES, SOLVER_CONFLICTS = 5_000_000, 20_000
+PULLING_EFFORT, SOLVER_EFFORT, MOST_PULL = 0.2, 2.0, 100  # for a start in a corner; for any; a weight
 TIGHT_ODDS = 0.06  # where local search finds no solution, a chain seldom finds its way back to one
 PUSHES = (0.1, 0.3, 1.0, 3.0)  # nats for a step in rank, on a Boolean
 SETUP_SECONDS = 0.002  # of a search, outside its compiled loops
@@ -102,8 +107,27 @@ def _by_bounds(space: Space, count: int, rng: np.random.Generator) -> Iterator[n
             yield space.ranks(np.array(values[: len(space.variables)]))
 
 
+def _by_solver(csp: Csp, seeds: list[int], effort: float) -> np.ndarray:
+    """The shown values, of as many solutions as it finds. Each search is drawn to a random corner of its own."""
+    points = []
+    for seed in seeds if (searcher := strong_searcher(csp)) else ():
+        assert searcher
+        pulls = np.random.default_rng(seed).integers(-MOST_PULL, MOST_PULL + 1, len(csp.shown)).tolist()
+        query = Query(goal=weighted_sum(pulls, csp.shown), effort=PULLING_EFFORT, seed=seed)
+        if not (answer := searcher.solve(query)).is_refutation and answer.point is None:
+            answer = searcher.solve(Query(effort=effort, seed=seed))
+        if answer.is_refutation:
+            raise NoSolution
+        if answer.point is None:
+            break
+        points.append(answer.point)
+    if searcher and points:
+        searcher.verify(points)
+    return np.array([[point[var] for var in csp.shown] for point in points], np.int64)
+
+
 def independent_starts(space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
-    """By local search; and where that is slow, by a search on the bounds or by the SAT solver.
+    """By local search; and where that is slow, by a search on the bounds, by CP-SAT or HiGHS, or by the SAT solver.
 
     There may be fewer than `count`.
     """
@@ -121,6 +145,10 @@ def independent_starts(space: Space, count: int, rng: np.random.Generator) -> np
             announce(Outlook("local search does not soon find a solution", lasting_odds=TIGHT_ODDS))
         if len(found) < count and not turn:
             found += _by_bounds(space, count - len(found), rng)
+        if len(found) < count:
+            whole, seeds = Csp(space.variables, space.normal.constraints), rng.integers(2**31, size=count - len(found))
+            work = partial(_by_solver, whole, seeds.tolist(), SOLVER_EFFORT * 4**turn)
+            found += map(space.ranks, in_child(work, "looking for solutions"))
         if len(found) < count and not turn:
             finder = SolutionFinder.within(space, SOLVER_CLAUSES)
         while (

@@ -131,7 +131,7 @@ def piloted(csp: Csp, rng: np.random.Generator, accepts_bias: bool) -> tuple[Dis
     with if_compiling(partial(announce, COMPILING)):
         searching_chain(space, rng).wander(1e-9)
     found = independent_starts(space, CHAINS, rng)
-    announce(Outlook("tuning its moves"))
+    announce(Outlook("tuning its moves", has_solution=True))
     trial = (tuner := Tuner(space, found, rng)).best()
     starts = _unlike_starts(DiscreteWalker(space, trial.moves, None), found, trial, rng)
     most = min(

@@ -1,0 +1,123 @@
+"""The least value of an objective: by a short try of the SAT solver, and then by the best solver for the model."""
+
+from __future__ import annotations
+
+import math
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+from cnfsample.encode.integers import Encoding
+from cnfsample.errors import Error, LimitError, NoSolution
+from cnfsample.limits import limit, limits
+from cnfsample.model.csp import Csp
+from cnfsample.model.expr import Expr
+from cnfsample.model.linear import linear_form, weighted_sum
+from cnfsample.model.problem import Native
+from cnfsample.model.ratios import ONE, Ratio, as_ratio
+from cnfsample.search.choice import has_cpsat, in_child, strong_searcher
+from cnfsample.search.clauses import Clauses
+from cnfsample.search.milp import TRUSTED_SIZE, TRUSTED_WEIGHT, Highs, size_of
+from cnfsample.search.query import Answer, Query, Searcher, Unfit, value_at
+from cnfsample.values.domain import Number
+
+QUICK_CLAUSES, QUICK_EFFORT = 80_000, 0.1  # of a first try with MiniSat: less than importing another solver takes
+RELAXED_EFFORT = 6.0  # for HiGHS on a model that is not linear; the SAT solver goes on from what it finds
+NOT_LINEAR = (
+    "the optimum of a model with reals is computed only if it is linear; give --objective-bound or --ignore-objective"
+)
+
+
+class Least(NamedTuple):
+    value: int | Fraction
+    floor: Number  # no solution has less; it is `value` once that is proved
+    solution: list[Number]  # for each of the model's variables, since a child's are only copies
+
+
+@dataclass
+class Minimisation:
+    csp: Csp  # it shows all its variables
+    native: Native | None
+    encoding: str | Encoding
+    settles_at: float  # on the monotonic clock; from then on the best solution so far will do
+
+    def least(self, objective: Expr) -> Least:
+        ratio = as_ratio(objective)
+        if ratio is None or ratio.bottom.op == "const":
+            goal, scale = Ratio(objective, ONE) if ratio is None else ratio
+            if scale.lo > TRUSTED_WEIGHT and size_of(linear_form(goal)[0]) > TRUSTED_SIZE:
+                return self._least_rounded(goal, scale.lo)
+            value, floor, solution = self._least(goal)
+            return Least(
+                Fraction(value, scale.lo), floor if floor == -math.inf else Fraction(floor, scale.lo), solution
+            )
+        return self._least_ratio(ratio)
+
+    def _least_rounded(self, goal: Expr, scale: int) -> Least:
+        """Costs with a dozen digits are rounded already. They are cut to what doubles can add up, as solvers do."""
+        terms = linear_form(goal)[0]
+        step = size_of(terms) // (TRUSTED_SIZE // 2) + 1
+        rounded = weighted_sum([round(Fraction(weight, step)) for weight in terms.values()], list(terms))
+        least = self._least(rounded)
+        value = Fraction(value_at(goal, dict(zip(self.csp.shown, least.solution))), scale)
+        return Least(value, value - Fraction(step * (least.value - least.floor), scale), least.solution)
+
+    def _least_ratio(self, objective: Ratio) -> Least:
+        """Dinkelbach's method: a solution that minimises top - ratio * bottom has a better ratio, unless none has."""
+        top, bottom = objective
+        solution = self._least(ONE).solution
+        while True:
+            point = dict(zip(self.csp.shown, solution))
+            best = Fraction(value_at(top, point), value_at(bottom, point))
+            gain = self._least(top * best.denominator - bottom * best.numerator)
+            if gain.value >= 0:
+                return Least(best, best if gain.floor >= 0 else -math.inf, solution)
+            solution = gain.solution
+
+    def _least(self, goal: Expr) -> Least:
+        if not (self.csp.is_large() and has_cpsat()):
+            with suppress(LimitError, Unfit), limits(clauses=min(QUICK_CLAUSES, limit("clauses"))):
+                searcher = Clauses(self.csp, self.encoding, "minisat22")
+                if (answer := searcher.solve(Query(goal=goal, effort=QUICK_EFFORT))).is_proved:
+                    return self._checked(searcher, goal, answer)
+        return in_child(partial(self._at_length, goal), "optimising")
+
+    def _at_length(self, goal: Expr) -> Least:
+        known = Answer()
+        with suppress(Unfit):  # the goal may be what does not fit
+            if searcher := strong_searcher(self.csp, self.native):
+                known = self._until_settled(searcher, Query(goal=goal))
+            else:
+                searcher = Highs(self.csp)
+                known = searcher.solve(Query(goal=goal, effort=RELAXED_EFFORT, seconds=self._seconds_left() / 2))
+            is_settled = not self._seconds_left() or self.csp.has_real_arithmetic()
+            if known.is_proved or (known.point is not None and is_settled):
+                return self._checked(searcher, goal, known)
+        if self.csp.has_real_arithmetic() or as_ratio(goal) is None:
+            raise Error(NOT_LINEAR)
+        searcher = Clauses(self.csp, self.encoding)
+        extra = [goal >= known.floor] if known.floor > -math.inf else []
+        answer = self._until_settled(searcher, Query(extra, goal, hint=known.point or {}))
+        return self._checked(searcher, goal, known.combined(answer))
+
+    def _seconds_left(self) -> float:
+        return max(0.0, self.settles_at - time.monotonic())
+
+    def _until_settled(self, searcher: Searcher, query: Query) -> Answer:
+        """With no solution by then, it goes on until it has one."""
+        answer = searcher.solve(replace(query, seconds=self._seconds_left()))
+        if answer.point is not None or answer.is_refutation or self._seconds_left():
+            return answer
+        if (point := (first := searcher.solve(replace(query, goal=None))).point) is None:
+            return first
+        return Answer(point, value_at(query.goal, point), answer.floor)
+
+    def _checked(self, searcher: Searcher, goal: Expr, answer: Answer) -> Least:
+        if answer.point is None:
+            raise NoSolution
+        searcher.verify([answer.point])
+        value = value_at(goal, answer.point)
+        return Least(value, min(value, max(answer.floor, goal.lo)), [answer.point[var] for var in self.csp.shown])
