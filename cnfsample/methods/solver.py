@@ -25,7 +25,9 @@ from cnfsample.search.neighbourhoods import STEP_EFFORT, Neighbourhoods
 from cnfsample.search.query import Point, Query, Searcher
 from cnfsample.values.domain import Number
 
+FIRST_EFFORT = 1.5  # a search so short has little presolve, which would take most of the time of an easy one
 REFUTING_EFFORT = 60.0  # after which a race goes on without it
+TRIES = 3  # steps for a sample, while they stay where they are
 MOST_WEIGHT = 100  # in the random objective
 
 
@@ -50,16 +52,18 @@ class SolverWalk(Part):
     def _walked(self, size: int, rng: np.random.Generator) -> np.ndarray:
         searcher = _searcher(self.csp)
         movable = [var for var in self.csp.shown if var.lo < var.hi]
-        neighbourhoods, points = Neighbourhoods(searcher, movable, rng), list[Point]()
-        points.append(dict(zip(searcher.variables, self.start)))
+        neighbourhoods = Neighbourhoods(searcher, movable, STEP_EFFORT, rng)
+        points: list[Point] = [dict(zip(searcher.variables, self.start))]
         for _ in range(size):
-            way, here = neighbourhoods.way(), points[-1]
-            query = neighbourhoods.near(here, way, Query())
-            answer = searcher.solve(
-                replace(query, goal=_random_goal([v for v in movable if v not in query.fixed], rng))
-            )
-            points.append(there := answer.point or here)
-            neighbourhoods.learn(way, answer, sum(there[var] != here[var] for var in movable))
+            here = points[-1]
+            for _ in range(TRIES):
+                query = neighbourhoods.near(here, way := neighbourhoods.way(), Query())
+                goal = _random_goal([var for var in movable if var not in query.fixed], rng)
+                there = (answer := searcher.solve(replace(query, goal=goal))).point or here
+                neighbourhoods.learn(way, answer, changes := sum(there[var] != here[var] for var in movable))
+                if changes:
+                    break
+            points.append(there)
         searcher.verify(points)
         return np.array([[point[var] for var in self.csp.shown] for point in points[1:]], matrix_type(self.csp.shown))
 
@@ -71,7 +75,11 @@ def _random_goal(variables: list[Var], rng: np.random.Generator) -> Expr:
     """An integer is drawn towards a random value, or only the ends of its range would ever be best."""
     aims = [var.lo + int(share * (var.hi - var.lo + 1)) for var, share in zip(variables, rng.random(len(variables)))]
     weights = rng.integers(1, MOST_WEIGHT, len(variables)).tolist()
-    return weighted_sum(weights, [abs(var - aim) for var, aim in zip(variables, aims)])
+    pulls = [
+        (weight, var) if aim <= var.lo else (-weight, var) if aim >= var.hi else (weight, abs(var - aim))
+        for var, aim, weight in zip(variables, aims, weights)
+    ]
+    return weighted_sum([weight for weight, _ in pulls], [term for _, term in pulls])
 
 
 def _searcher(csp: Csp) -> Searcher:
@@ -88,13 +96,15 @@ def _searcher(csp: Csp) -> Searcher:
 def _first_solution(csp: Csp, seed: int, effort: float) -> tuple[list[Number], float]:
     """With about how long a step will take."""
     searcher = _searcher(csp)
-    answer = searcher.solve(Query(hint=csp.hint, effort=effort, seed=seed))
+    query = Query(hint=csp.hint, seed=seed)
+    if not (answer := searcher.solve(replace(query, effort=FIRST_EFFORT))).is_proved:
+        answer = searcher.solve(replace(query, effort=effort))
     if answer.is_refutation:
         raise NoSolution
     if answer.point is None:
         raise GaveUp(f"{searcher.name} found no solution, and no proof that there is none")
     searcher.verify([answer.point])
-    return [answer.point[var] for var in searcher.variables], STEP_EFFORT + min(answer.work, 4 * STEP_EFFORT)
+    return [answer.point[var] for var in searcher.variables], min(answer.work, 1.5 * STEP_EFFORT)
 
 
 def prepare(csp: Csp, request: Request) -> Part:

@@ -59,7 +59,7 @@ class CpSat(Searcher):
         translation = self._base.fork()
         translation.require(query.extra)
         for var, value in query.fixed.items():
-            translation.fix(var, value)
+            translation.fix(var, int(value))
         constant = 0 if query.goal is None else translation.minimise(query.goal)
         proto, switches = translation.model.proto, [translation.switch(suspect) for suspect in query.suspects]
         proto.assumptions.extend(switches)

@@ -16,7 +16,7 @@ from cnfsample.model.constraints.connection import Circuit
 from cnfsample.model.constraints.scheduling import Cumulative
 from cnfsample.model.constraints.table import Table
 from cnfsample.model.evaluate import magnitude
-from cnfsample.model.expr import BOOL, INT, REAL, TRUE, Expr, Global, Var, conjuncts, describe, walk
+from cnfsample.model.expr import BOOL, FALSE, INT, REAL, TRUE, Expr, Global, Var, conjuncts, describe, walk
 from cnfsample.model.linear import linear_form, weighted_sum
 from cnfsample.model.linear_conditions import as_linear
 from cnfsample.search.query import Unfit
@@ -130,7 +130,12 @@ class Translation:
         return self.index(switch)
 
     def fix(self, var: Var, value: int) -> None:
-        self._require_within(self.number(var), Domain.span(value, value))
+        if value not in var.domain:
+            self.require([FALSE])
+            return
+        ends = self._proto.variables[self.index(var)].domain
+        ends.clear()
+        ends.extend([value, value])
 
     def minimise(self, goal: Expr) -> int:
         """Gives the constant that the model's objective leaves out."""

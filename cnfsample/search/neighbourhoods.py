@@ -15,7 +15,7 @@ import numpy as np
 from cnfsample.model.expr import BOOL, Var, scope
 from cnfsample.search.query import Answer, Point, Query, Searcher
 
-STEP_EFFORT, MOST_EFFORT = 0.06, 2.0  # of a search with some variables fixed; the most with none
+STEP_EFFORT = 0.06
 GROWTH = 1.25
 MEMORY = 0.8  # of a way's past gains, at each new use
 EXPLORING = 0.15  # the share of the work that goes to all ways alike
@@ -34,8 +34,11 @@ class Way:
 
 
 class Neighbourhoods:
-    def __init__(self, searcher: Searcher, variables: Sequence[Var], rng: np.random.Generator) -> None:
-        self._variables, self._rng = variables, rng
+    def __init__(
+        self, searcher: Searcher, variables: Sequence[Var], most_effort: float, rng: np.random.Generator
+    ) -> None:
+        """Only a search with no variable fixed may grow to `most_effort`."""
+        self._variables, self._most_effort, self._rng = variables, most_effort, rng
         place = {var: at for at, var in enumerate(variables)}
         scopes = ([place[var] for var in scope(rule) if var in place] for rule in searcher.csp.constraints)
         self._scopes = [np.array(places) for places in scopes if 1 < len(places) <= len(variables) / 2]
@@ -62,7 +65,7 @@ class Neighbourhoods:
         if way.frees != "all":
             way.share = min(1.0, way.share * GROWTH) if answer.is_proved else way.share / GROWTH
         elif not answer.is_proved and not gain:
-            way.effort = min(MOST_EFFORT, GROWTH**2 * way.effort)
+            way.effort = min(self._most_effort, GROWTH**2 * way.effort)
 
     def _free(self, start: Point, way: Way) -> np.ndarray:
         count = len(self._variables)

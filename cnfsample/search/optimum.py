@@ -18,6 +18,7 @@ from cnfsample.model.expr import Expr
 from cnfsample.model.linear import linear_form, weighted_sum
 from cnfsample.model.problem import Native
 from cnfsample.model.ratios import ONE, Ratio, as_ratio
+from cnfsample.presolve.bounds import inferred_domains
 from cnfsample.search.choice import has_cpsat, in_child, strong_searcher
 from cnfsample.search.clauses import Clauses
 from cnfsample.search.milp import TRUSTED_SIZE, TRUSTED_WEIGHT, Highs, size_of
@@ -25,7 +26,8 @@ from cnfsample.search.query import Answer, Query, Searcher, Unfit, value_at
 from cnfsample.values.domain import Number
 
 QUICK_CLAUSES, QUICK_EFFORT = 80_000, 0.1  # of a first try with MiniSat: less than importing another solver takes
-RELAXED_EFFORT = 6.0  # for HiGHS on a model that is not linear; the SAT solver goes on from what it finds
+FIRST_EFFORT = 3.0  # for CP-SAT or HiGHS, where the SAT solver is to go on from what they find
+SHORT_GOAL, SQUEEZED_CLAUSES, SQUEEZING_EFFORT = 3, 300_000, 3.0  # terms; about half a second to encode; and to solve
 NOT_LINEAR = (
     "the optimum of a model with reals is computed only if it is linear; give --objective-bound or --ignore-objective"
 )
@@ -88,11 +90,14 @@ class Minimisation:
     def _at_length(self, goal: Expr) -> Least:
         known = Answer()
         with suppress(Unfit):  # the goal may be what does not fit
-            if searcher := strong_searcher(self.csp, self.native):
-                known = self._until_settled(searcher, Query(goal=goal))
-            else:
-                searcher = Highs(self.csp)
-                known = searcher.solve(Query(goal=goal, effort=RELAXED_EFFORT, seconds=self._seconds_left() / 2))
+            strong = strong_searcher(self.csp, self.native)
+            searcher = strong or Highs(self.csp)
+            is_short = len(linear_form(goal)[0]) <= SHORT_GOAL and not self.csp.has_real_arithmetic()
+            if is_short or not strong:
+                known = searcher.solve(Query(goal=goal, effort=FIRST_EFFORT, seconds=self._seconds_left() / 2))
+            known = self._squeezed(goal, known) if is_short else known
+            if strong and not known.is_proved:
+                known = known.combined(self._until_settled(strong, Query(goal=goal, hint=known.point or {})))
             is_settled = not self._seconds_left() or self.csp.has_real_arithmetic()
             if known.is_proved or (known.point is not None and is_settled):
                 return self._checked(searcher, goal, known)
@@ -102,6 +107,19 @@ class Minimisation:
         extra = [goal >= known.floor] if known.floor > -math.inf else []
         answer = self._until_settled(searcher, Query(extra, goal, hint=known.point or {}))
         return self._checked(searcher, goal, known.combined(answer))
+
+    def _squeezed(self, goal: Expr, known: Answer) -> Answer:
+        """Ask for a better solution in an encoding of its own. Bounding a maximum, as of colours, leaves few values."""
+        with suppress(LimitError), limits(clauses=min(SQUEEZED_CLAUSES, limit("clauses"))):
+            while known.point is not None and not known.is_proved:
+                better = self.csp.restricted([goal <= known.value - 1])
+                domains = inferred_domains(better.constraints, better.shown)
+                narrowed = better.restricted(var.isin(domain) for var, domain in domains.items())
+                answer = Clauses(narrowed).solve(Query(effort=SQUEEZING_EFFORT, seconds=self._seconds_left() / 2))
+                if answer.point is None:
+                    return known._replace(floor=known.value) if answer.is_refutation else known
+                known = Answer(answer.point, value_at(goal, answer.point), known.floor)
+        return known
 
     def _seconds_left(self) -> float:
         return max(0.0, self.settles_at - time.monotonic())

@@ -23,6 +23,7 @@ from cnfsample.values.domain import Domain
 
 MOST_WATCHED = 32  # solutions whose distances one search has as constraints; it learns of others by coming too close
 SIDE_BY_SIDE = 2  # searches; the same on every machine, so that a seed gives the same solutions
+MOST_EFFORT = 2.0  # of one search
 TRIES = 6  # for one solution, before it is taken to be as far as it will go
 DELAY = 0.05  # of the least distance: how much less urgent a solution counts as, after each failure to move it
 SHARPNESS = 16  # of the soft minimum of distances
@@ -72,7 +73,7 @@ class Spread:
     def __init__(self, searcher: Searcher, metric: Metric, apart: int, budget: Budget, seed: int) -> None:
         self._searcher, self._metric, self._apart, self._budget = searcher, metric, apart, budget
         self._rng, self._spent = np.random.default_rng(seed), 0.0
-        self._neighbourhoods = Neighbourhoods(searcher, metric.variables, self._rng)
+        self._neighbourhoods = Neighbourhoods(searcher, metric.variables, MOST_EFFORT, self._rng)
         self.points: list[Point] = []
         self._rows: list[np.ndarray] = []
         self._distances: list[Expr | None] = []  # from each point, once a search has needed it

@@ -31,6 +31,7 @@ from cnfsample.shape.task import Task
 from cnfsample.values.domain import BOOLEAN, Domain
 
 USUAL_SAMPLES, FEW_SAMPLES = 10_000, 1000  # intervals of ±0.013, and ±0.04 where each sample takes a search
+FEWEST_SAMPLES, SLOW_SAMPLE = 200, 0.02  # ±0.09, where each takes over so many seconds
 FEWEST_PILOT, MOST_PILOT = 200, 1000  # samples that decide the bins; fewer could not tell many values from few
 ROUNDING = 1e-9  # a computed chance below this may be a 0 that was rounded
 
@@ -56,7 +57,8 @@ def marginals(
     Args:
         problem: Anything that `sample` takes, or a `Sampler`. A sampler is used as it is, so it takes
             no `method` and none of the keywords from `show` on.
-        n: How many samples to estimate from. The default is 10,000, or 1,000 where each takes a search.
+        n: How many samples to estimate from. The default is 10,000; or 1,000 where each takes a search,
+            and 200 where that is slow.
 
     Returns:
         A `Marginals`, which maps each column's name to a dict from its values to their chances.
@@ -72,7 +74,9 @@ def marginals(
     if n is not None:
         n = whole_number("the number of samples", n, 1)
     if not isinstance(problem, Sampler):
-        sampler = Sampler(problem, method, seed, timeout=timeout, expected_samples=n or USUAL_SAMPLES, **settings)
+        # A biased search may be all that there is, and then far fewer are drawn.
+        expected = n or (None if settings.get("guarantee") == "any" else USUAL_SAMPLES)
+        sampler = Sampler(problem, method, seed, timeout=timeout, expected_samples=expected, **settings)
     elif problem._completion:
         raise UsageError("marginals takes only a Sampler that was made without full=True")
     else:
@@ -87,7 +91,8 @@ def marginals(
         if (chances := known[column.place]) is not None and not column.is_real:
             column.take(chances)
     if unknown := [column for column in columns.values() if column.computed is None]:
-        result.samples = n or (FEW_SAMPLES if source.part.searches else USUAL_SAMPLES)
+        searched = FEWEST_SAMPLES if source.part.sample_seconds > SLOW_SAMPLE else FEW_SAMPLES
+        result.samples = n or (searched if source.part.searches else USUAL_SAMPLES)
         are_listed = all(column.is_listed for column in unknown)
         pilot = 0 if are_listed else min(max(result.samples, FEWEST_PILOT), MOST_PILOT)
         chunks = sampler._rows(source, pilot + result.samples, False, jobs, None, deadline, own_seed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cnfsample.clock import check_time, until
+from cnfsample.clock import check_time, time_until, until
 from cnfsample.cnf.formula import Cnf
 from cnfsample.encode.decoder import Decoder
 from cnfsample.encode.encoded import encode_csp
@@ -21,6 +22,7 @@ from cnfsample.methods.offer import Request
 from cnfsample.model.csp import Csp
 from cnfsample.model.evaluate import satisfied, storage, with_values_inside
 from cnfsample.model.expr import BOOL, Expr, Var
+from cnfsample.model.operators import any_of, total
 from cnfsample.plan.planner import plan
 from cnfsample.plan.table import AUTO
 from cnfsample.process import events
@@ -28,9 +30,13 @@ from cnfsample.process.child import Child, isolated
 from cnfsample.process.serving import ChildDied
 from cnfsample.sat.backbone import probe
 from cnfsample.sat.solver import solver_for
+from cnfsample.search.choice import in_child, strong_searcher
+from cnfsample.search.query import Query, Unfit
 from cnfsample.values.domain import BOOLEAN
 
 PROOF_SECONDS = 60.0  # for all questions together; what is open by then stays undecided
+SHARE_OF_TIMEOUT = 0.7  # of the time that is left, so that open questions do not cost the whole answer
+STEP_EFFORT, SOLVER_EFFORT = 0.4, 30.0  # for CP-SAT or HiGHS to find many unseen values; and then any
 MOST_CONFLICTS = 100_000  # for one question: a few seconds
 PLAN_SECONDS = 5.0  # for one question, where there are reals and so no encoding
 
@@ -57,7 +63,7 @@ def answers(
     problem: Cnf | Csp, decoder: Decoder | None, questions: Sequence[Question], deadline: float | None
 ) -> Answers:
     """`decoder` reads the variables of a problem that is an encoding."""
-    stop = time.monotonic() + PROOF_SECONDS
+    stop = time.monotonic() + min(PROOF_SECONDS, SHARE_OF_TIMEOUT * (time_until(deadline) or math.inf))
     if not questions:
         return {}
     if isinstance(problem, Cnf):
@@ -95,12 +101,38 @@ def _by_encodings(pieces: list[_Piece], stop: float) -> tuple[Answers, list[int]
         if len(piece.csp.variables) == 1 and all(question.low == question.high for _, question in piece.asked):
             found |= _by_evaluating(piece)
             continue
+        if piece.csp.hint:  # it has an objective's limit, which is mostly a long sum, and hard for the SAT solver
+            found |= in_child(partial(_by_searches, piece, stop), "proving")
+            if not (piece := piece._replace(asked=[pair for pair in piece.asked if pair[1] not in found])).asked:
+                continue
         if not piece.csp.has_real_arithmetic():
             with suppress(LimitError):
                 found |= _by_encoding(piece, stop)
                 continue
         unencoded.append(at)
     return found, unencoded
+
+
+def _by_searches(piece: _Piece, stop: float) -> Answers:
+    """Each search is for a solution with as many as it can of the values not yet seen. The last one finds none."""
+    found: Answers = {}
+    waiting, points = {question: (var, _condition(var, question)) for var, question in piece.asked}, []
+    searcher = strong_searcher(piece.csp)
+    with suppress(Unfit):
+        while searcher and waiting and (seconds := stop - time.monotonic()) > 0:
+            wanted = [condition for _, condition in waiting.values()]
+            query = Query([any_of(wanted)], -total(wanted), effort=STEP_EFFORT, seconds=seconds)
+            if not (answer := searcher.solve(query)).is_refutation and answer.point is None:
+                answer = searcher.solve(replace(query, goal=None, effort=SOLVER_EFFORT))
+            if answer.point is None:
+                found |= dict.fromkeys(waiting if answer.is_refutation else (), False)
+                break
+            points.append(point := answer.point)
+            found |= {asked: True for asked, (var, _) in waiting.items() if asked.low <= point[var] <= asked.high}
+            waiting = {asked: pair for asked, pair in waiting.items() if asked not in found}
+    if searcher and points:
+        searcher.verify(points)
+    return found
 
 
 def _by_evaluating(piece: _Piece) -> Answers:
