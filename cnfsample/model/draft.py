@@ -15,7 +15,7 @@ from cnfsample.model.lists import IntList
 from cnfsample.model.names import Named, Names
 from cnfsample.model.operators import booleans
 from cnfsample.model.problem import Objective, Origin, Problem, selected
-from cnfsample.model.shared_parts import compact
+from cnfsample.model.shared_parts import with_shared_parts_named
 from cnfsample.model.statements import Statement, Written
 from cnfsample.samples.layout import Field
 from cnfsample.values.domain import Domain, Kind
@@ -60,7 +60,7 @@ class Draft:
             origin=self.origin,
             successors={},
         )
-        return compact(problem) if any(isinstance(node, Pending) for node in self.owned) else problem
+        return _compact(problem) if any(isinstance(node, Pending) for node in self.owned) else problem
 
     def __copy__(self) -> Draft:
         return Draft(**{name: copy.copy(member) for name, member in vars(self).items()})
@@ -68,6 +68,7 @@ class Draft:
     def __getstate__(self) -> tuple[list[Expr], dict[str, object]]:
         """As it is when frozen, since pending sums are pickled flat."""
         problem = self.frozen()
+        problem = replace(problem, written=problem.written.compact())
         twin = replace(
             self,
             variables=dict.fromkeys(problem.variables),
@@ -134,3 +135,20 @@ class Draft:
                 raise Error(f"{node.name} belongs to another model")
         self.owned.update(nodes)
         return exprs
+
+
+def _compact(problem: Problem) -> Problem:
+    """The same problem, with variables for its shared parts if it would otherwise be too large."""
+    objective = problem.objective
+    aims = [objective.value] if objective and not objective.value.guards else []  # what is rebuilt loses its guards
+    hard, soft = len(problem.constraints), len(problem.soft)
+    named = with_shared_parts_named([*problem.constraints, *problem.soft, *aims])
+    if named is None:
+        return problem
+    return replace(
+        problem,
+        variables=(*problem.variables, *named.variables),
+        constraints=tuple(conjuncts([*named.definitions, *named.roots[:hard]])),
+        soft=tuple(named.roots[hard : hard + soft]),
+        objective=objective._replace(value=named.roots[-1]) if objective and aims else objective,
+    )

@@ -68,8 +68,8 @@ class Problem:
 
     def __getstate__(self) -> tuple[list[Expr], dict[str, object]]:
         objective = [self.objective.value] if self.objective else []
-        roots = [*self.constraints, *self.soft, *objective, *self.written.roots]
-        return list(walk(roots)), self.__dict__  # as for a Csp
+        roots = [*self.constraints, *self.soft, *objective, *(written := self.written.compact()).roots]
+        return list(walk(roots)), self.__dict__ | {"written": written}  # as for a Csp
 
     def __setstate__(self, state: tuple[list[Expr], dict[str, object]]) -> None:
         self.__dict__.update(state[1])

@@ -9,53 +9,25 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from cnfsample.limits import check_limit
-from cnfsample.model.expr import BOOL, REAL, Expr, Pending, Var, as_written, conjuncts, walk
+from cnfsample.model.expr import BOOL, REAL, Expr, Pending, Var, as_written, walk
 from cnfsample.model.pending import is_long
-from cnfsample.model.problem import Problem
 from cnfsample.model.rebuild import built, rebuilt
-from cnfsample.model.statements import Written
 from cnfsample.values.domain import Domain
 
 MOST_FLAT_TERMS = 100_000  # in all; to flatten so many takes about a tenth of a second
 MOST_GROWTH = 10  # of the size, by flattening; a long sum in a few constraints stays as it is
 
 
-class _Named(NamedTuple):
+class WithParts(NamedTuple):
     roots: list[Expr]
     variables: list[Var]
     definitions: list[Expr]
 
 
-def compact(problem: Problem) -> Problem:
-    """The same problem, with variables for its shared parts if it would otherwise be too large."""
-    objective = problem.objective
-    aims = [objective.value] if objective and not objective.value.guards else []  # what is rebuilt loses its guards
-    hard, soft = len(problem.constraints), len(problem.soft)
-    named = _with_shared_parts_named([*problem.constraints, *problem.soft, *aims])
-    if named is None:
-        return problem
-    return replace(
-        problem,
-        variables=(*problem.variables, *named.variables),
-        constraints=tuple(conjuncts([*named.definitions, *named.roots[:hard]])),
-        written=_compact_as_written(problem.written),
-        soft=tuple(named.roots[hard : hard + soft]),
-        objective=objective._replace(value=named.roots[-1]) if objective and aims else objective,
-    )
-
-
-def _compact_as_written(written: Written) -> Written:
-    if (named := _with_shared_parts_named(written.roots)) is None:
-        return written
-    statements = tuple(old._replace(constraint=new) for old, new in zip(written.statements, named.roots))
-    return Written(statements, (*named.definitions, *named.roots[len(statements) :]))
-
-
-def _with_shared_parts_named(roots: Sequence[Expr]) -> _Named | None:
+def with_shared_parts_named(roots: Sequence[Expr]) -> WithParts | None:
     nodes = list(walk(roots, below=as_written))
     uses = Counter(operand for node in nodes for operand in as_written(node))
     # The nodes that no pending node of their own kind takes in.
@@ -81,7 +53,7 @@ def _with_shared_parts_named(roots: Sequence[Expr]) -> _Named | None:
             new[node] = var = Var(f"shared part {len(variables) + 1}", node.kind, Domain.span(value.lo, value.hi))
             variables.append(var)
             definitions.append(_equal(var, value))
-    return _Named([new.get(root, root) for root in roots], variables, definitions)
+    return WithParts([new.get(root, root) for root in roots], variables, definitions)
 
 
 def _absorbs(node: Expr, part: Expr) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from cnfsample.model.expr import Expr
+from cnfsample.model.shared_parts import with_shared_parts_named
 
 
 class Statement(NamedTuple):
@@ -23,3 +24,10 @@ class Written(NamedTuple):
     @property
     def roots(self) -> list[Expr]:
         return [*(statement.constraint for statement in self.statements), *self.background]
+
+    def compact(self) -> Written:
+        """Whatever reads its sums flat needs this first, or running totals would be quadratic in size."""
+        if (named := with_shared_parts_named(self.roots)) is None:
+            return self
+        statements = tuple(old._replace(constraint=new) for old, new in zip(self.statements, named.roots))
+        return Written(statements, (*named.definitions, *named.roots[len(statements) :]))

@@ -10,6 +10,7 @@ from cnfsample.plan.evidence import about
 from cnfsample.plan.journal import DECLINED, Journal
 from cnfsample.plan.table import AUTO
 from cnfsample.samples.drawn import HEURISTIC
+from cnfsample.values.domain import REAL
 
 if TYPE_CHECKING:
     from cnfsample.model.csp import Csp
@@ -42,7 +43,7 @@ class Adviser(NamedTuple):
 
     def _what_to_try(self) -> str:
         _, problem, method, request = self
-        is_plain = isinstance(problem, Cnf) or not (problem.weights or problem.has_real_arithmetic())
+        is_plain = isinstance(problem, Cnf) or not (problem.weights or any(var.kind == REAL for var in problem.shown))
         if request.goal is Goal.COUNT and is_plain and not problem.weights:
             return f"{request.spelt('approx', True)} may finish"
         is_biased = request.floor == HEURISTIC or method in ("table", "random", "cmsgen", "solver")

@@ -16,7 +16,7 @@ from cnfsample.plan import journal
 from cnfsample.plan.evidence import Evidence, Heard, attributed
 from cnfsample.plan.journal import Entry
 from cnfsample.plan.preference import GRACE, Preference, Ready
-from cnfsample.plan.routes import ENCODE, REFUTE, ROUTES
+from cnfsample.plan.routes import BY_SOLVER, ENCODE, REFUTE, ROUTES
 from cnfsample.plan.settlement import CLOCK, Settlement
 from cnfsample.process import events
 from cnfsample.process.race import Race, Runner
@@ -221,7 +221,7 @@ class Contest:
     def _nothing_finished(self) -> Error:
         """The last resort's own words say most, where it has any."""
         for route in ("boxes", ENCODE):
-            if route in self._failures:
+            if route in self._failures and not (route == "boxes" and BY_SOLVER in self._failures):
                 return self._failures[route]
         crashes = [str(error) for error in self._failures.values() if isinstance(error, ChildDied)]
         outcome = "found no exact count" if self.request.counts else "found no sampler with the guarantee"

@@ -24,12 +24,13 @@ from cnfsample.plan.contest import Contest, Sequel
 from cnfsample.plan.evidence import Heard, attributed
 from cnfsample.plan.forms import Form
 from cnfsample.plan.named import prepare_by_name, prepare_named, refuse_reals, with_nets, with_presolve
-from cnfsample.plan.routes import AS_MODEL, AS_WRITTEN, ENCODE, REDUCE, REFUTE
+from cnfsample.plan.routes import AS_MODEL, AS_WRITTEN, BY_SOLVER, ENCODE, REDUCE, REFUTE
 from cnfsample.plan.settlement import Settlement, without_replay
 from cnfsample.plan.table import AUTO, METHODS, Method
 from cnfsample.presolve import Applied
 from cnfsample.process import events
 from cnfsample.samples.drawn import ALMOST_UNIFORM, EXACT, HEURISTIC, is_weaker
+from cnfsample.values.domain import REAL
 from cnfsample.values.exact import log_weight
 
 if TYPE_CHECKING:
@@ -59,6 +60,9 @@ def plan(problem: Cnf | Csp, method: str, request: Request) -> Plan:
     if request.goal is Goal.ESTIMATE and problem.weights:
         raise UsageError("an approximate count cannot honour weights; leave out --approx for their exact total")
     if request.counts and not isinstance(problem, Cnf):
+        if problem.reals() and _can_list(problem) and method == AUTO:
+            with suppress(GaveUp):
+                return Plan(_list_by_solver(problem), [])
         refuse_reals(problem, "counting")
     if method != AUTO:
         events.emit(journal.Entry(WHOLE, method, journal.STARTED))
@@ -223,7 +227,10 @@ class Planner:
                     offer = offer._replace(prepare=partial(_by_row, method.name, problem, request))
                 yield offer
         if not isinstance(problem, Cnf) and not request.encoded:
-            yield Offer(REFUTE, EXACT, partial(_refute, problem, request))
+            if _can_list(problem) and (problem.hint or problem.reals()):
+                yield Offer(BY_SOLVER, EXACT, partial(_list_by_solver, problem))
+            else:
+                yield Offer(REFUTE, EXACT, partial(_refute, problem, request))
         for method in METHODS.values():
             if method.stands_in and not request.encoded:
                 if reason := _unable(method, problem, request, has_reals):
@@ -269,6 +276,16 @@ def _other_forms(formulas: FormulaParts, labels: list[int], contest: Contest) ->
 def _in_form(make: Callable[[], Part | Form], prefix: str) -> Part | Sequel:
     form = make()
     return form if isinstance(form, Part) else Planner(form.request, Settlement(), prefix).sequel(form)
+
+
+def _can_list(csp: Csp) -> bool:
+    return bool(csp.shown) and not csp.weights and all(var.kind != REAL for var in csp.shown)
+
+
+def _list_by_solver(csp: Csp) -> Part:
+    from cnfsample.methods.enumerate.models import listed_by_solver  # a formula needs none of the model layer
+
+    return listed_by_solver(csp)
 
 
 def _refute(csp: Csp, request: Request) -> Part:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 ENCODE, REDUCE, AS_MODEL = "encode", "reduce", "model"
 AS_WRITTEN = "reject:written-gates"  # the planner offers it, since no method sees the clauses as they were written
 REFUTE = "solver:refute"  # it gives no sampler, but may prove that there is no solution
+BY_SOLVER = "enumerate:solver"  # in its place, where the solutions may well be few
 HEAD_START = 0.15  # seconds; most races are over by then, and the others' work would only have slowed the winner
 
 
@@ -26,6 +27,7 @@ ROUTES = {
     "enumerate": Route(0.3),
     "bucket:long": Route(0.3),
     "enumerate:long-search": Route(0.3),
+    BY_SOLVER: Route(2.0, 0.3),
     REDUCE: Route(3.0),
     "compile:reduced": Route(1.0),
     "bucket:reduced": Route(1.0),

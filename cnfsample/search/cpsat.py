@@ -10,16 +10,19 @@ from dataclasses import replace
 
 from ortools.sat.python import cp_model
 
+from cnfsample.errors import GaveUp
 from cnfsample.formats.solvers.from_cpsat import without_objective
 from cnfsample.model.csp import Csp
+from cnfsample.model.evaluate import magnitude
 from cnfsample.model.problem import Native
 from cnfsample.search.cpsat_model import Translation
-from cnfsample.search.query import Answer, Query, Searcher, Unfit
+from cnfsample.search.query import Answer, Point, Query, Searcher, Unfit
 
 ALONE_EFFORT = 3.0  # for one worker, which settles most models far sooner than the portfolio does
 PORTFOLIO = 8  # workers; with fewer CP-SAT leaves out some of its strategies, and another number gives other answers
 # What its own measure of work comes to, and what that leaves out: for each call, and each variable and constraint.
 SECONDS_A_UNIT, SECONDS_TO_START, SECONDS_AN_ITEM = 2.0, 0.005, 3e-5
+MOST_REPEATS = 20  # of a solution, on average, before a search for each is quicker
 EXACT_DOUBLES = 2**53
 
 
@@ -36,6 +39,11 @@ class CpSat(Searcher):
         written = set(native.constraints if native else ())
         self._base.require(constraint for constraint in csp.constraints if constraint not in written)
         self._indices = [self._base.index(var) for var in self.variables]
+        # A limit on an objective leaves few solutions. They are found far sooner by making that sum small again.
+        limits = [
+            rule.args[0] for rule in csp.constraints if rule.op == "le" and magnitude(rule.args[0]) < EXACT_DOUBLES
+        ]
+        self._guide = max(limits, key=lambda limit: len(limit.args), default=None) if csp.hint else None
         if fault := self._base.model.validate():
             raise Unfit(f"CP-SAT refuses it: {fault.splitlines()[0]}")
 
@@ -55,12 +63,25 @@ class CpSat(Searcher):
     def work_of(self, answers: Sequence[Answer]) -> float:
         return max(answer.work for answer in answers)
 
+    def all_solutions(self, most: int) -> list[Point]:
+        """In one search, unless hidden variables give each solution many times."""
+        solver, collector = cp_model.CpSolver(), _Collector(self, self._indices, most)
+        _configure(solver, Query(), workers=1)
+        solver.parameters.enumerate_all_solutions, solver.parameters.stop_after_first_solution = True, False
+        status = solver.solve(self._base.model, collector)
+        if len(collector.points) > most:
+            raise GaveUp(f"over {most:,} solutions")
+        if collector.has_stopped or status not in (cp_model.OPTIMAL, cp_model.INFEASIBLE):
+            return super().all_solutions(most)
+        return list(collector.points.values())
+
     def _run(self, query: Query, workers: int) -> Answer:
         translation = self._base.fork()
         translation.require(query.extra)
         for var, value in query.fixed.items():
             translation.fix(var, int(value))
-        constant = 0 if query.goal is None else translation.minimise(query.goal)
+        goal = self._guide if query.goal is None and not query.suspects else query.goal
+        constant = 0 if goal is None else translation.minimise(goal)
         proto, switches = translation.model.proto, [translation.switch(suspect) for suspect in query.suspects]
         proto.assumptions.extend(switches)
         if hint := {translation.indices[var]: int(query.hint[var]) for var in query.hint if var in translation.indices}:
@@ -89,11 +110,27 @@ class CpSat(Searcher):
         return Answer(point, value, constant + math.floor(bound) if abs(bound) < EXACT_DOUBLES else -math.inf, work)
 
 
+class _Collector(cp_model.CpSolverSolutionCallback):
+    def __init__(self, searcher: Searcher, indices: list[int], most: int) -> None:
+        super().__init__()
+        self._searcher, self._indices, self._most, self._calls = searcher, indices, most, 0
+        self.points: dict[tuple[int, ...], Point] = {}  # by the shown values
+        self.has_stopped = False
+
+    def on_solution_callback(self) -> None:
+        values, self._calls = list(self.response_proto.solution), self._calls + 1
+        point = {var: values[index] for var, index in zip(self._searcher.variables, self._indices)}
+        self.points[tuple(point[var] for var in self._searcher.csp.shown)] = point
+        if len(self.points) > self._most or self._calls > MOST_REPEATS * (len(self.points) + MOST_REPEATS):
+            self.has_stopped = True
+            self.stop_search()
+
+
 def _configure(solver: cp_model.CpSolver, query: Query, workers: int) -> None:
     parameters = solver.parameters
     parameters.num_workers, parameters.random_seed = workers, query.seed % 2**31
     parameters.max_deterministic_time, parameters.max_time_in_seconds = query.effort / SECONDS_A_UNIT, query.seconds
-    parameters.catch_sigint_signal = False
+    parameters.catch_sigint_signal, parameters.stop_after_first_solution = False, query.goal is None
     parameters.absolute_gap_limit = 0  # it compares doubles, and would call a large objective optimal too soon
     if query.effort < ALONE_EFFORT:  # its presolve would take all of a short search
         parameters.cp_model_probing_level = parameters.symmetry_level = 0

@@ -25,6 +25,7 @@ from cnfsample.presolve.linear_bounds import refuting_rows
 from cnfsample.sat.highs import linprog, sparse_matrix
 from cnfsample.search.query import Answer, Point, Query, Searcher, Unfit, as_columns, value_at
 from cnfsample.values.domain import Number
+from cnfsample.values.exact import as_compared
 
 NODES_A_SECOND = 300  # of branch and bound, on a middling model
 SECONDS_TO_START, SECONDS_A_WEIGHT = 0.02, 5e-5  # of its presolve, cuts and heuristics at the root
@@ -242,20 +243,19 @@ class Highs(Searcher):
         is_trusted = self._has_reals or size_of(costs) <= TRUSTED_SIZE  # nothing else takes reals
         if is_trusted and math.isfinite(bound):
             floor = constant + (Fraction(bound) if self._has_reals else math.ceil(bound - 0.5))
-        point = None if values is None else self._point(program, values, query)
-        if point is None:
+        found = {} if values is None else {t: _meant(t, value) for t, value in zip(program.columns, values.tolist())}
+        if not found or (point := self._point(program, found, query)) is None:
             return Answer(floor=floor, work=work)
         value = value_at(query.goal, point)
         is_optimal = status == OPTIMAL and (query.goal is None or (self._has_reals and not program.is_relaxed))
-        return Answer(
-            {var: point[var] for var in self.variables}, value, value if is_optimal else min(floor, value), work
-        )
+        floor, own = value if is_optimal else min(floor, value), {var: point[var] for var in self.variables}
+        is_exact = not self._has_reals or all(_holds(row, found, 0) for row in program.rows)
+        return Answer(own, value, floor, work, is_exact=is_exact)
 
-    def _point(self, program: _Rows, values: np.ndarray, query: Query) -> Point | None:
+    def _point(self, program: _Rows, found: Weights, query: Query) -> Point | None:
         """None if rounding has made it no solution, or if only the relaxation allows it."""
-        found = {term: _meant(term, value) for term, value in zip(program.columns, values.tolist())}
         point = {var: value for var, value in found.items() if isinstance(var, Var)}
-        if not all(_holds(row, found) for row in program.rows):
+        if not all(_holds(row, found, TOLERANCE) for row in program.rows):
             return None
         if program.is_relaxed:
             constraints = without_real_arithmetic([*self.csp.constraints, *query.extra, *query.suspects])
@@ -286,13 +286,14 @@ def _meant(term: Expr, value: float) -> int | Fraction:
     if term.kind != REAL:
         return round(value)
     simple = Fraction(value).limit_denominator(SIMPLE_DENOMINATOR)
-    return simple if abs(simple - value) <= TOLERANCE**2 * (1 + abs(value)) else Fraction(value)
+    meant = simple if abs(simple - value) <= TOLERANCE**2 * (1 + abs(value)) else Fraction(value)
+    return min(max(meant, as_compared(term.lo)), as_compared(term.hi))
 
 
-def _holds(row: LinearRow[Expr], values: Weights) -> bool:
+def _holds(row: LinearRow[Expr], values: Weights, tolerance: float) -> bool:
     products = [weight * values[term] for term, weight in row.weights.items()]
     has_reals = any(term.kind == REAL for term in row.weights)
-    slack = TOLERANCE * (1 + max(map(abs, products))) if has_reals else 0
+    slack = tolerance * (1 + max(map(abs, products))) if has_reals and tolerance else 0
     return bool(row.low - slack <= sum(products) <= row.high + slack)
 
 

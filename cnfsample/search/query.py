@@ -15,9 +15,11 @@ from cnfsample.model.csp import Csp, without_real_arithmetic
 from cnfsample.model.evaluate import Points, evaluate, satisfied, storage
 from cnfsample.model.expr import REAL, Expr, Var
 from cnfsample.model.linear import linear_form
+from cnfsample.model.operators import total
 from cnfsample.values.domain import Number
 
 Point = Mapping[Var, Number]
+MOST_ONE_BY_ONE = 200  # solutions to list, where each takes a search of its own
 
 
 class Unfit(GaveUp):
@@ -43,6 +45,7 @@ class Answer(NamedTuple):
     floor: Number = -math.inf  # no solution has a lower value
     work: float = 0.0  # that it took, in the units of `effort`
     core: Sequence[int] | None = None  # of a refutation: the places of suspects that are enough for it
+    is_exact: bool = True  # else the point's reals meet the constraints only within a solver's tolerance
 
     @property
     def is_proved(self) -> bool:
@@ -57,7 +60,7 @@ class Answer(NamedTuple):
         """What two answers to one query say together. A solution outweighs any claim that there is none so good."""
         best = other if other.value < self.value else self
         floors = [floor for floor in (self.floor, other.floor) if floor <= best.value]
-        return Answer(*best[:2], max(floors, default=-math.inf), self.work + other.work, self.core or other.core)
+        return best._replace(floor=max(floors, default=-math.inf), work=self.work + other.work)
 
 
 class Searcher:
@@ -80,6 +83,19 @@ class Searcher:
     def work_of(self, answers: Sequence[Answer]) -> float:
         """Of one call of `solve_all`."""
         return sum(answer.work for answer in answers)
+
+    def all_solutions(self, most: int) -> list[Point]:
+        """One for each assignment of the shown variables. Raises GaveUp if there are over `most`."""
+        points: list[Point] = []
+        others: list[Expr] = []
+        while len(points) <= min(most, MOST_ONE_BY_ONE):
+            if (answer := self.solve(Query(others))).is_refutation:
+                return points
+            if answer.point is None or not answer.is_exact:
+                raise GaveUp(f"an answer of {self.name} could not be checked in exact arithmetic")
+            points.append(point := answer.point)
+            others.append(total(var != point[var] for var in self.csp.shown) >= 1)
+        raise GaveUp(f"over {len(points) - 1:,} solutions")
 
     def verify(self, points: Sequence[Point]) -> None:
         """Many at once, which costs little more than one. A solver that takes reals checks their rows itself."""

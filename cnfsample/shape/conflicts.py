@@ -100,7 +100,7 @@ class _Clauses:
 
 class _Constraints:
     def __init__(self, problem: Problem) -> None:
-        self._problem, self.written = problem, problem.written
+        self._problem, self.written = problem, problem.written.compact()
         self._codecs: dict[str, Codec] = {
             var.name: item.column().codec for item, variables in problem.declared.values() for var in variables
         }

@@ -37,7 +37,7 @@ def test_summary_and_report(tmp_path):
     assert report.items() >= {"guarantee": "exact", "samples": 3, "count": "3", "optimum": 4}.items()
     assert report["seconds"] > 0
     assert result.stderr.count("\n") == 1
-    assert f"method {report['method']}, exact, optimum 4, seed {report['seed']}" in result.stderr
+    assert f"method {report['method']}, exact, optimum 4, objectives 4 to 5, seed {report['seed']}" in result.stderr
     assert run("sample", CHANGE, "-n", 3, "--gap", 1, "--seed", report["seed"]).stdout == result.stdout
 
 

@@ -36,7 +36,7 @@ from cnfsample.values.domain import BOOLEAN
 
 PROOF_SECONDS = 60.0  # for all questions together; what is open by then stays undecided
 SHARE_OF_TIMEOUT = 0.7  # of the time that is left, so that open questions do not cost the whole answer
-STEP_EFFORT, SOLVER_EFFORT = 0.4, 30.0  # for CP-SAT or HiGHS to find many unseen values; and then any
+STEP_EFFORT, SOLVER_EFFORT = 0.2, 30.0  # for CP-SAT or HiGHS to add more unseen values; to find the first
 MOST_CONFLICTS = 100_000  # for one question: a few seconds
 PLAN_SECONDS = 5.0  # for one question, where there are reals and so no encoding
 
@@ -103,7 +103,8 @@ def _by_encodings(pieces: list[_Piece], stop: float) -> tuple[Answers, list[int]
             continue
         if piece.csp.hint:  # it has an objective's limit, which is mostly a long sum, and hard for the SAT solver
             found |= in_child(partial(_by_searches, piece, stop), "proving")
-            if not (piece := piece._replace(asked=[pair for pair in piece.asked if pair[1] not in found])).asked:
+            piece = piece._replace(asked=[pair for pair in piece.asked if pair[1] not in found])
+            if not piece.asked or time.monotonic() > stop:
                 continue
         if not piece.csp.has_real_arithmetic():
             with suppress(LimitError):
@@ -121,9 +122,10 @@ def _by_searches(piece: _Piece, stop: float) -> Answers:
     with suppress(Unfit):
         while searcher and waiting and (seconds := stop - time.monotonic()) > 0:
             wanted = [condition for _, condition in waiting.values()]
-            query = Query([any_of(wanted)], -total(wanted), effort=STEP_EFFORT, seconds=seconds)
-            if not (answer := searcher.solve(query)).is_refutation and answer.point is None:
-                answer = searcher.solve(replace(query, goal=None, effort=SOLVER_EFFORT))
+            query = Query([any_of(wanted)], effort=SOLVER_EFFORT, seconds=seconds)
+            if (answer := searcher.solve(query)).point is not None:
+                more = replace(query, goal=-total(wanted), hint=answer.point, effort=STEP_EFFORT)
+                answer = answer._replace(point=searcher.solve(more).point or answer.point)
             if answer.point is None:
                 found |= dict.fromkeys(waiting if answer.is_refutation else (), False)
                 break

@@ -1,4 +1,4 @@
-"""List a model's solutions by the block search, with no encoding."""
+"""List a model's solutions with no encoding: by the block search, or by CP-SAT or HiGHS."""
 
 from __future__ import annotations
 
@@ -6,16 +6,20 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
-from cnfsample.errors import GaveUp, LimitError
+import numpy as np
+
+from cnfsample.errors import GaveUp, LimitError, NoSolution
 from cnfsample.methods.enumerate import search
 from cnfsample.methods.enumerate.listed_values import ListedValues
 from cnfsample.methods.offer import Declined, Offer, Request
 from cnfsample.model.csp import Csp, matrix_type
 from cnfsample.samples.drawn import EXACT
+from cnfsample.search.choice import in_child, strong_searcher
 from cnfsample.views.factors.network import network_of
 
 QUICK_CELLS, QUICK_WORK = 400_000, 1.5e9  # of tables, and in values copied: a tenth of a second, and one second
 LONG_CELLS, LONG_WORK = 4_000_000, 2e11  # a couple of minutes
+MOST_SOLVED_CELLS, SOLUTION_CELLS = 10_000_000, 200  # some tens of seconds; a solution costs as much as so many values
 
 
 def listed(csp: Csp, most_cells: int = QUICK_CELLS, most_work: float = QUICK_WORK) -> ListedValues:
@@ -27,6 +31,20 @@ def listed(csp: Csp, most_cells: int = QUICK_CELLS, most_work: float = QUICK_WOR
     if ranks is None:
         raise GaveUp("the search tree is too large")
     return ListedValues(network.values[: network.shown], ranks, matrix_type(csp.shown))
+
+
+def listed_by_solver(csp: Csp) -> ListedValues:
+    """For the few solutions near an optimum, and for integers beside hidden reals."""
+    return ListedValues.of(in_child(partial(_solutions, csp), "listing"))
+
+
+def _solutions(csp: Csp) -> np.ndarray:
+    if (searcher := strong_searcher(csp)) is None:
+        raise GaveUp("no solver here takes its arithmetic")
+    if not (points := searcher.all_solutions(MOST_SOLVED_CELLS // (len(searcher.variables) + SOLUTION_CELLS))):
+        raise NoSolution
+    searcher.verify(points)
+    return np.array([[point[var] for var in csp.shown] for point in points], matrix_type(csp.shown))
 
 
 def _refusal(csp: Csp) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -146,7 +147,10 @@ def independent_starts(space: Space, count: int, rng: np.random.Generator) -> np
         if len(found) < count and not turn:
             found += _by_bounds(space, count - len(found), rng)
         if len(found) < count:
-            whole, seeds = Csp(space.variables, space.normal.constraints), rng.integers(2**31, size=count - len(found))
+            whole, seeds = (
+                replace(space.normal.source, shown=space.variables, constraints=space.normal.constraints),
+                rng.integers(2**31, size=count - len(found)),
+            )
             work = partial(_by_solver, whole, seeds.tolist(), SOLVER_EFFORT * 4**turn)
             found += map(space.ranks, in_child(work, "looking for solutions"))
         if len(found) < count and not turn:
