@@ -38,6 +38,7 @@ nav:
       - python.md
       - command.md
       - other-models.md
+      - optimisation.md
       - methods.md
       - Large models: walk.md
       - counting.md

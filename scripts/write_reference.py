@@ -36,6 +36,7 @@ TITLES = {"Args:": "Parameters", "Attributes:": "Attributes", "Raises:": "Raises
 
 CHAPTERS = {
     "Sampling and counting": "sample Sampler Samples count marginals Marginals load limits show_progress",
+    "Different solutions, and none": "diverse conflict Conflict",
     "Models": "Model Expr ExprArray Choice IntList",
     "Functions of expressions": "sum min max all any where element count_of n_values div mod popcount "
     "sqrt exp log sin cos",
@@ -45,7 +46,7 @@ CHAPTERS = {
     "Encodings and belief networks": "encode Encoded Encoding belief_network BeliefNetwork",
     "Auditing and comparing": "audit Audit Check compare",
     "Generators": " ".join(f"generators.{name}" for name in generators.__all__) + " ValueSampler",
-    "Errors": "Error UsageError LimitError GaveUp NoSolution TimedOut InputWarning RaceWarning",
+    "Errors": "Error UsageError LimitError GaveUp NoSolution TimedOut InputWarning OptimumWarning RaceWarning",
 }
 # The classes that users get but never import, each with its members that are a promise.
 RETURNED = {

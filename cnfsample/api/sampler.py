@@ -337,8 +337,8 @@ class Sampler:
             path: The file to write.
 
         Raises:
-            UsageError: The method is `hybrid`, `table`, `random` or `cmsgen`, or the model uses
-                `draw_first` or `dist`.
+            UsageError: The method is `hybrid`, `table`, `random`, `cmsgen` or `solver`, or the model
+                uses `draw_first` or `dist`.
             Error: The file cannot be written.
         """
         from cnfsample.store.saved import save

@@ -59,7 +59,7 @@ DESCRIPTIONS = entries("""\
     method: How to draw. The default, `"auto"`, chooses a method for each independent part of the
         problem. The exact methods are `"enumerate"`, `"compile"`, `"reject"`, `"bucket"` and
         `"boxes"`. The others, with weaker guarantees, are `"xor"`, `"hybrid"`, `"particles"`,
-        `"walk"`, `"table"`, `"random"` and `"cmsgen"`.
+        `"walk"`, `"table"`, `"random"`, `"cmsgen"` and `"solver"`.
     seed: An integer of at least 0, or a numpy `Generator` to take one from. By default a random
         seed is picked. The same seed, problem and options give the same result, unless the clock
         decided something, as when `auto` races methods. The `notes` of the sampler's report then

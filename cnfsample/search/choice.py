@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import nullcontext, suppress
+from functools import cache
+from importlib import import_module
 from typing import TYPE_CHECKING, TypeVar
 
+from cnfsample.errors import Error
 from cnfsample.process import serving
 from cnfsample.process.child import Child, isolated, spawning
 from cnfsample.sat.packages import installed
@@ -26,21 +29,34 @@ def has_cpsat() -> bool:
     return installed("ortools")
 
 
-def _without_highspy() -> AbstractContextManager[None]:
-    """Many releases of highspy and OR-Tools cannot share a process, so a child must not inherit it."""
-    return spawning() if "highspy" in sys.modules else nullcontext()
+def _is_beside_highspy() -> bool:
+    """Many releases of highspy and OR-Tools cannot share a process. A child must then not inherit it."""
+    return "highspy" in sys.modules and has_cpsat() and not _can_import_cpsat()
+
+
+@cache
+def _can_import_cpsat() -> bool:
+    with suppress(Error):
+        return isolated(_try_to_import_cpsat, math.inf, "a trial")
+    return False
+
+
+def _try_to_import_cpsat() -> bool:
+    with suppress(ImportError):
+        return bool(import_module("ortools.sat.python.cp_model_helper"))
+    return False
 
 
 def in_child(work: Callable[[], T], name: str) -> T:
     """The solvers cannot be interrupted, and their threads would rule out later forks."""
-    if serving.inside_child and "highspy" not in sys.modules:
-        return work()
-    with _without_highspy():
-        return isolated(work, math.inf, name)
+    if _is_beside_highspy():
+        with spawning():
+            return isolated(work, math.inf, name)
+    return isolated(work, None if serving.inside_child else math.inf, name)
 
 
 def solving_child(work: Callable[[], Iterable[T]], name: str) -> Child[T]:
-    with _without_highspy():
+    with spawning() if _is_beside_highspy() else nullcontext():
         return Child(work, name)
 
 

@@ -19,6 +19,8 @@ from cnfsample.search.query import Answer, Point, Query, Searcher, Unfit, value_
 from cnfsample.values.domain import Number
 
 CONFLICTS_A_SECOND, SECONDS_A_VARIABLE = 15_000, 3e-5  # the second is for reading a solution
+CALLS_A_READING = 30  # that refute some wishes, and take as long
+DROPPED_ONE_IN = 4  # of the wishes in a core, and at least one
 SLICE = 10_000  # conflicts between two looks at the clock
 
 
@@ -62,6 +64,7 @@ class Clauses(Searcher):
         if query.hint:
             self._solver.prefer(self._spelling(query.hint))
         last_conflict = (first_conflict := self._solver.conflicts) + query.effort * CONFLICTS_A_SECOND
+        calls = 1
         deadline = time.monotonic() + query.seconds
 
         def attempt(*demands: int) -> Answer:
@@ -71,13 +74,20 @@ class Clauses(Searcher):
                     return self._solution(query.goal) if found else Answer(floor=math.inf)
             return Answer()
 
-        answer = attempt()
+        wishes = [self._encoder.literal(wish) for wish in query.wishes]
+        while (answer := attempt(*wishes)).is_refutation and (
+            clashing := set(self._solver.core()).intersection(wishes)
+        ):
+            last = [wish for wish in wishes if wish in clashing][-1 - len(clashing) // DROPPED_ONE_IN :]
+            wishes, calls = [wish for wish in wishes if wish not in last], calls + 1
         if answer.is_refutation and switches:
             needed = set(self._solver.core())
             answer = answer._replace(core=[at for at, switch in enumerate(switches) if switch in needed])
         elif answer.point is not None and query.goal is not None:
             answer = self._bisected(query.goal, answer, attempt)
-        work = (self._solver.conflicts - first_conflict) / CONFLICTS_A_SECOND + SECONDS_A_VARIABLE * len(self.variables)
+        work = (self._solver.conflicts - first_conflict) / CONFLICTS_A_SECOND + SECONDS_A_VARIABLE * len(
+            self.variables
+        ) * (1 + calls / CALLS_A_READING)
         return answer._replace(work=work)
 
     def _spelling(self, values: Point) -> list[int]:

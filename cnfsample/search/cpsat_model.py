@@ -286,7 +286,9 @@ class Translation:
         return result
 
     def _absolute(self, whole: Affine) -> Affine:
-        return self._function("lin_max", [whole, whole.negated()], 0, max(-whole.lo, whole.hi))
+        return self._function(
+            "lin_max", [whole, whole.negated()], max(0, whole.lo, -whole.hi), max(-whole.lo, whole.hi)
+        )
 
     def _choice(self, condition: int, then: Affine, otherwise: Affine, values: Domain | None = None) -> Affine:
         if condition == self._true:

@@ -35,6 +35,7 @@ class Query:
     effort: float = math.inf  # about so many seconds, but counted in work, so that a seed gives the same answer
     seconds: float = math.inf  # on the clock
     seed: int = 0
+    wishes: Sequence[Expr] = ()  # to meet where that is easy; only a solver that does not optimise well heeds them
     relaxes: bool = True  # whether linear programs are worth their time
     suspects: Sequence[Expr] = ()  # more constraints, of which a refutation tells which it needed
 
@@ -68,7 +69,7 @@ class Searcher:
 
     name: ClassVar[str]
     has_cores: ClassVar[bool] = True
-    optimises_well: ClassVar[bool] = True  # else a long sum is better steered by a hint than made the goal
+    optimises_well: ClassVar[bool] = True  # else a long sum is better put as wishes than as the goal
 
     def __init__(self, csp: Csp) -> None:
         self.csp, self.variables = csp, csp.variables

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import math
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ from cnfsample.search.query import Point, Query, Searcher
 from cnfsample.values.domain import Domain
 
 MOST_WATCHED = 32  # solutions whose distances one search has as constraints; it learns of others by coming too close
+SHUNNED = 5  # solutions whose values the SAT solver is asked to avoid
 SIDE_BY_SIDE = 2  # searches; the same on every machine, so that a seed gives the same solutions
 MOST_EFFORT = 2.0  # of one search
 TRIES = 6  # for one solution, before it is taken to be as far as it will go
@@ -77,6 +80,7 @@ class Spread:
         self.points: list[Point] = []
         self._rows: list[np.ndarray] = []
         self._distances: list[Expr | None] = []  # from each point, once a search has needed it
+        self._unequal: dict[tuple[Var, int], Expr] = {}
         self.was_cut_short = False  # by the clock, and not by the effort
 
     def grow(self, first: Point | None, count: int) -> Iterator[None]:
@@ -141,7 +145,11 @@ class Spread:
         others, seconds = self._others(at), max(0.0, self._budget.deadline - time.monotonic())
         start = self.points[self._rng.integers(len(others)) if at is None else at]
         if not self._searcher.optimises_well:
-            return replace(self._neighbourhoods.near(start, way, Query(seconds=seconds)), hint=self._unlike(others))
+            query, nearest = (
+                self._neighbourhoods.near(start, way, Query(seconds=seconds)),
+                self._nearest(start, others, SHUNNED),
+            )
+            return replace(query, hint=self._unlike(nearest), wishes=self._wishes(nearest, query.fixed))
         distances = [self._distance_from(other) for other in self._nearest(start, others, MOST_WATCHED)]
         least = Var("the least distance", INT, Domain.span(0, self._metric.most))
         # The sum gives the search a slope where the least is flat, and leaves room for those that come later.
@@ -163,6 +171,21 @@ class Spread:
 
     def _nearest(self, point: Point, others: list[int], most: int) -> list[int]:
         return [others[at] for at in np.argsort(self._gaps(point, others), kind="stable")[:most]]
+
+    def _wishes(self, nearest: list[int], fixed: Point) -> list[Expr]:
+        """That each variable avoid the values that are most common among these points. The most useful come first."""
+        ranked = []
+        for var, column in zip(self._metric.variables, np.array([self._rows[at] for at in nearest]).T.tolist()):
+            for value, count in Counter(column).most_common(var.domain.size - 1) if var not in fixed else ():
+                lead = 2 * count - len(column) if var.domain.size == 2 else count
+                ranked.append((-lead - 2 * self._rng.random(), self._other_than(var, value)))
+        return [wish for _, wish in sorted(ranked, key=itemgetter(0))]
+
+    def _other_than(self, var: Var, value: int) -> Expr:
+        """Each is made once, since the solver keeps whatever it has encoded."""
+        if (var, value) not in self._unequal:
+            self._unequal[var, value] = var != value
+        return self._unequal[var, value]
 
     def _unlike(self, others: list[int]) -> Point:
         """For each variable, one of a few random values that is far from the others' values. It need be no solution."""

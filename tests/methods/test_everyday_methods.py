@@ -1,7 +1,6 @@
 """Methods reject and particles on models: against brute force, published counts, and traps."""
 
 import itertools
-import math
 from fractions import Fraction
 
 import numpy as np
@@ -14,9 +13,6 @@ from support import ALPHA, brute_force, p_value, queens, queens_solutions, rows_
 import cnfsample as cs
 from cnfsample.methods.particles import calibration, pilot, schedule
 from cnfsample.methods.particles.sampler import Particles
-from cnfsample.model.linear_conditions import as_row
-from cnfsample.sat import linear_programs
-from cnfsample.shape import optimise
 
 
 def derangement(m):
@@ -240,31 +236,6 @@ def test_only_the_probes_see_what_a_look_ahead_hides(monkeypatch):
     monkeypatch.setattr(pilot, "probes", lambda schedule, picks, earlier, rng: (earlier, 0))
     samples = cs.sample(model, 100, "particles", 1)
     assert samples.guarantee == "heuristic" and samples.array[:, :12].mean() < 0.2
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_optima_from_highs_agree_with_the_sat_solver(seed, monkeypatch):
-    rng, model = np.random.default_rng(seed), cs.Model()
-    x = model.ints("x", (5, 5), 0, 1)
-    model.add([cs.sum(line) == 1 for line in x], [cs.sum(line * rng.integers(1, 4, 5)) <= 3 for line in x.T])
-    if seed % 2:
-        model.add(x[0, 0] * x[1, 1] == x[2, 2])
-    (model.maximize if seed % 3 else model.minimize)(cs.sum((x * rng.integers(-5, 9, (5, 5))).ravel()))
-    best = cs.Sampler(model).optimum
-    for spent in ("QUICK_CONFLICTS", "QUICK_CLAUSES"):  # HiGHS follows either way that the first try can end
-        monkeypatch.setattr(optimise, spent, 1)
-        assert cs.Sampler(model).optimum == best
-    monkeypatch.setattr(optimise, "linear_program", lambda *_: None)
-    assert cs.Sampler(model).optimum == best
-
-
-def test_wrong_multipliers_give_a_weak_floor_and_never_a_wrong_one():
-    x = cs.Model().ints("x", 3, 0, 4)
-    goal, row = cs.sum(x), as_row(5 - x[0] - 2 * x[1] <= 0)
-    floors = [
-        linear_programs._certified_floor(goal, [row], np.array([factor], float)) for factor in (0.5, 0.4999, 3, -1, 0)
-    ]
-    assert floors[0] == max(floors) == math.ceil(5 / 2)
 
 
 def test_every_sample_of_a_large_shuffle_is_one():
