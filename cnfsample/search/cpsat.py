@@ -20,8 +20,9 @@ from cnfsample.search.query import Answer, Point, Query, Searcher, Unfit
 
 ALONE_EFFORT = 3.0  # for one worker, which settles most models far sooner than the portfolio does
 PORTFOLIO = 8  # workers; with fewer CP-SAT leaves out some of its strategies, and another number gives other answers
-# What its own measure of work comes to, and what that leaves out: for each call, and each variable and constraint.
-SECONDS_A_UNIT, SECONDS_TO_START, SECONDS_AN_ITEM = 2.0, 0.005, 3e-5
+UNITS_AN_EFFORT = 0.5  # of its own measure of work; the other half is for what that leaves out
+# The seconds of a unit; and beside that of a call, of each variable and constraint, and of each term that a query adds.
+SECONDS_A_UNIT, SECONDS_TO_START, SECONDS_AN_ITEM, SECONDS_A_TERM = 1.1, 0.005, 3e-5, 2.5e-6
 MOST_REPEATS = 20  # of a solution, on average, before a search for each is quicker
 EXACT_DOUBLES = 2**53
 
@@ -94,6 +95,7 @@ class CpSat(Searcher):
             raise Unfit(f"CP-SAT refuses it: {translation.model.validate()}".splitlines()[0])
         work = SECONDS_A_UNIT * solver.response_proto.deterministic_time + SECONDS_TO_START
         work += SECONDS_AN_ITEM * (len(proto.variables) + len(proto.constraints))
+        work += SECONDS_A_TERM * sum(len(arg.args) for rule in query.extra for arg in rule.args)
         if status == cp_model.INFEASIBLE:
             needed = set(solver.sufficient_assumptions_for_infeasibility())
             return Answer(floor=math.inf, work=work, core=[at for at, on in enumerate(switches) if on in needed])
@@ -129,7 +131,7 @@ class _Collector(cp_model.CpSolverSolutionCallback):
 def _configure(solver: cp_model.CpSolver, query: Query, workers: int) -> None:
     parameters = solver.parameters
     parameters.num_workers, parameters.random_seed = workers, query.seed % 2**31
-    parameters.max_deterministic_time, parameters.max_time_in_seconds = query.effort / SECONDS_A_UNIT, query.seconds
+    parameters.max_deterministic_time, parameters.max_time_in_seconds = query.effort * UNITS_AN_EFFORT, query.seconds
     parameters.catch_sigint_signal, parameters.stop_after_first_solution = False, query.goal is None
     parameters.absolute_gap_limit = 0  # it compares doubles, and would call a large objective optimal too soon
     if query.effort < ALONE_EFFORT:  # its presolve would take all of a short search

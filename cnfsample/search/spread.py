@@ -30,6 +30,7 @@ MOST_EFFORT = 2.0  # of one search
 TRIES = 6  # for one solution, before it is taken to be as far as it will go
 DELAY = 0.05  # of the least distance: how much less urgent a solution counts as, after each failure to move it
 SHARPNESS = 16  # of the soft minimum of distances
+MOST_PULL = 20  # the weight of the nearest solution in the sum, where a far one has 1
 LEAST_GAIN = 1e-9
 
 
@@ -150,10 +151,16 @@ class Spread:
                 self._nearest(start, others, SHUNNED),
             )
             return replace(query, hint=self._unlike(nearest), wishes=self._wishes(nearest, query.fixed))
-        distances = [self._distance_from(other) for other in self._nearest(start, others, MOST_WATCHED)]
+        watched = self._nearest(start, others, MOST_WATCHED)
+        distances, gaps = list(map(self._distance_from, watched)), self._gaps(start, watched)
+        pulls = (
+            [1] * len(gaps)
+            if at is None
+            else np.ceil(MOST_PULL * _closeness(gaps) * self._rng.random(len(gaps))).astype(int).tolist()
+        )
         least = Var("the least distance", INT, Domain.span(0, self._metric.most))
         # The sum gives the search a slope where the least is flat, and leaves room for those that come later.
-        goal = weighted_sum([-2 * len(distances), *[-1] * len(distances)], [least, *distances])
+        goal = weighted_sum([-2 * sum(pulls), *(-pull for pull in pulls)], [least, *distances])
         floors = [least <= distance for distance in distances]
         return self._neighbourhoods.near(start, way, Query(floors, goal, seconds=seconds))
 
@@ -215,10 +222,14 @@ class Spread:
             watched = list(dict.fromkeys([*watched, *nearest]))
 
 
+def _closeness(gaps: np.ndarray) -> np.ndarray:
+    """1 for the least distance, and soon near 0."""
+    return (gaps / gaps.min()).astype(float) ** -SHARPNESS
+
+
 def _room(gaps: np.ndarray) -> float:
     """A soft minimum. It grows with the least distance, and also when fewer have it."""
-    least = gaps.min()
-    return float(least * (((gaps / least).astype(float) ** -SHARPNESS).sum()) ** (-1 / SHARPNESS))
+    return float(gaps.min() * _closeness(gaps).sum() ** (-1 / SHARPNESS))
 
 
 def least_distance(metric: Metric, points: Sequence[Point]) -> int | None:

@@ -26,7 +26,7 @@ from cnfsample.shape.task import Task
 from cnfsample.values.exact import whole_if_possible
 
 EFFORT_EACH, MOST_EFFORT = 1.5, 20.0  # where the user gives no time
-SHARE_OF_SECONDS = 0.7  # that are planned as work, so that the clock seldom decides, even on a slower machine
+SHARE_OF_SECONDS = 0.8  # that are planned as work, so that the clock seldom decides, even on a slower machine
 NEWS_SECONDS = 0.5
 
 
