@@ -32,8 +32,9 @@ from cnfsample.shape.model_task import in_clauses
 from cnfsample.shape.selection import make_task
 from cnfsample.values.codecs import codec_of, is_plain
 from cnfsample.values.domain import BOOLEAN, Domain, Kind
+from cnfsample.values.scales import scale_of
 
-MAP_FORMAT, MAP_VERSION = "cnfsample-map", 2
+MAP_FORMAT, MAP_VERSION = "cnfsample-map", 3
 _ADDED_IN_2 = ("absent", "strings", "path", "is_list")  # a map that needs none of them is written as version 1
 _MAP_LINE, _MAP_WIDTH = "c cnfsample-map |", 200  # short lines, for parsers with fixed buffers
 
@@ -60,7 +61,11 @@ class Map:
             for c in self.decoder.columns
         ]
         fields, version = [item.stored() for item in self.layout.fields], MAP_VERSION
-        if not any(item.absent is not None or item.codec.has_options or item.path for item in self.layout.fields):
+        if not any(item["scale"] for item in fields):  # the oldest version that can say it all
+            fields, version = [{key: item[key] for key in item if key != "scale"} for item in fields], 2
+        if version == 2 and not any(
+            item.absent is not None or item.codec.has_options or item.path for item in self.layout.fields
+        ):
             fields, version = [{key: item[key] for key in item if key not in _ADDED_IN_2} for item in fields], 1
         content = {
             "shown": self.decoder.shown.tolist(),
@@ -99,6 +104,7 @@ def _field(stored: dict[str, Any], options: dict[str, Hashable]) -> Field:
     labels = {int(code): label for code, label in options.items()}
     kind: Kind = stored["kind"] if universe is None else INT
     codec = codec_of(kind, stored.get("absent"), labels, bool(stored.get("strings")))
+    codec = scale_of(stored["scale"], codec.absent) if stored.get("scale") else codec
     shape, first, holes = (tuple(stored[key]) for key in ("shape", "first", "holes"))
     path = tuple(stored.get("path", ()))
     return Field(stored["name"], codec, shape, first, holes, universe, path, bool(stored.get("is_list")))

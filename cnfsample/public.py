@@ -6,6 +6,7 @@ from cnfsample.api.diverse import diverse
 from cnfsample.api.marginals.compute import marginals
 from cnfsample.api.progress import show_progress
 from cnfsample.api.sampler import Sampler, sample
+from cnfsample.api.writing import write
 from cnfsample.belief import belief_network
 from cnfsample.covers.covering import Cover, cover
 from cnfsample.covers.measuring import Coverage, coverage
@@ -119,4 +120,5 @@ __all__ = [
     "sum",
     "table",
     "where",
+    "write",
 ]

@@ -82,7 +82,7 @@ def test_only_the_model_layer_touches_its_private_members():
 
     inside = [module for module in MODULES if module.startswith("cnfsample.model.")]
     private = {name for module in inside for name in private_members(module, of_self=True)}
-    assert {"_draft", "_choices", "_declared"} <= private
+    assert {"_draft", "_wrappers", "_declared"} <= private
     outside = MODULES.keys() - inside
     assert not [(module, name) for module in outside for name in private_members(module, False) if name in private]
 

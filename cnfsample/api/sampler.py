@@ -6,6 +6,7 @@ import copy
 import os
 import warnings
 from collections.abc import Generator
+from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -289,6 +290,39 @@ class Sampler:
             Error: An argument is bad, or the method gave up.
         """
         yield from self._start(n, given, distinct, jobs, executor, timeout, seed)[1]
+
+    @described
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        n: int,
+        given: object = None,
+        *,
+        format: str | None = None,
+        distinct: bool = False,
+        jobs: int | None = None,
+        timeout: float | None = None,
+        seed: Seed = None,
+    ) -> None:
+        """Draw more samples and write them to a file as they come, so that memory does not grow with `n`.
+
+        Args:
+            path: The file to write. Its extension picks the format, as in `.csv`, `.tsv`, `.jsonl` or
+                `.parquet`, and perhaps a compressor.
+            n: How many samples to draw.
+            format: The name of a format, where the extension is to be passed over.
+            seed: A seed for this call alone, as in `draw`.
+
+        Raises:
+            NoSolution: No solution meets `given`.
+            TimedOut: The time ran out. The rows drawn by then are kept, as the command keeps them.
+            UsageError: The format is unknown, or cannot hold these values.
+            Error: An argument is bad, the method gave up, or the file cannot be written.
+        """
+        from cnfsample.api.writing import write_rows  # most programs write no file
+
+        with phase("drawing"), closing(self._start(n, given, distinct, jobs, None, timeout, seed)[1]) as chunks:
+            write_rows(chunks, n, self._output.layout, path, format)
 
     def _start(
         self,

@@ -18,7 +18,7 @@ from cnfsample.formats.destination import write_whole
 from cnfsample.formats.source import ARCHIVE_MAGIC, Path, Source
 from cnfsample.limits import check_limit
 
-VERSION = 4  # each version added records or members to the one before, whose own are unchanged
+VERSION = 5  # each version added records or members to the one before, whose own are unchanged
 _DIGEST = 32
 
 

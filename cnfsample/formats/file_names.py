@@ -18,6 +18,8 @@ _WRITTEN = {
     ".csv": ("csv",),
     ".tsv": ("tsv",),
     ".tab": ("tsv",),
+    ".parquet": ("parquet",),
+    ".pq": ("parquet",),
     ".npy": ("npy",),
     ".xml": ("xcsp",),
     ".xcsp": ("xcsp",),
@@ -25,7 +27,7 @@ _WRITTEN = {
 }
 _OTHER_TEXT = ".yaml .yml .toml .html .htm .svg .tex .sql .arff .smt2 .fzn .mzn .uvl .opb .lp .mps .nnf"
 _OTHER_BINARY = (
-    ".zip .7z .rar .tar .tgz .zst .zstd .lz4 .br .npz .parquet .pq .feather .arrow .orc .avro .h5 .hdf .hdf5 .nc .mat "
+    ".zip .7z .rar .tar .tgz .zst .zstd .lz4 .br .npz .feather .arrow .orc .avro .h5 .hdf .hdf5 .nc .mat "
     ".pkl .pickle .pt .safetensors .rds .rdata .sav .dta .sqlite .sqlite3 .db .duckdb .xls .xlsx .xlsm .xlsb .ods "
     ".doc .docx .pdf .png .jpg .jpeg .gif"
 )
@@ -47,7 +49,8 @@ def promised_format(path: str | None, formats: Sequence[str], chosen: str | None
     suffix = split_name(path or "")[1].lower()
     promised = next((name for name in _WRITTEN.get(suffix, ()) if name in formats), None)
     is_known = suffix in _WRITTEN or suffix in _OTHER_TEXT.split()
-    if suffix in _OTHER_BINARY.split() or (is_known and not (chosen or promised)):
-        endings = ", ".join(f".{'cnf' if name == 'dimacs' else name}" for name in formats)
+    is_binary = suffix in _OTHER_BINARY.split() or (suffix in (".parquet", ".pq") and (chosen or promised) != "parquet")
+    if is_binary or (is_known and not (chosen or promised)):
+        endings = ", ".join(f".{'cnf' if name == 'dimacs' else name}" for name in formats if name != "pict")
         raise UsageError(f"{path}: this output cannot be written as {suffix}; its formats are {endings}")
     return chosen or promised

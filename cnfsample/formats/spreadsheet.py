@@ -87,6 +87,23 @@ def read_sheet(source: Source, separator: str | None = None, keeps_indents: bool
     return Sheet(separator, [(number, row) for number, row in inside if len(row) == usual])
 
 
+def read_tabbed(source: Source, pads: bool) -> Sheet:
+    """As PICT reads and writes a table: tabs alone end a cell, and a quote is text. If it `pads`, a row may end early."""
+    lines = [(number, line.split("\t")) for number, line in in_time(enumerate(source.text_in().split("\n"), 1)) if line]
+    width = len(lines[0][1])
+    for number, row in lines:
+        if not is_blank(row[width:]) or (len(row) < width and not pads and not is_blank(row)):
+            raise source.error(number, f"this row has {len(row)} cells, but the header has {width}")
+    return Sheet(
+        "\t", [(number, [_unquoted(cell) for cell in row[:width]] + [""] * (width - len(row))) for number, row in lines]
+    )
+
+
+def _unquoted(cell: str) -> str:
+    """A spreadsheet doubles a cell's quotes, and puts more around it."""
+    return cell[1:-1].replace('""', '"') if re.fullmatch(r'"([^"]*"")+[^"]*"|""', cell) else cell
+
+
 def read_rows(source: Source, separator: str | None = None) -> Rows:
     """The rows of a sheet that are not blank, with their cells trimmed."""
     rows = read_sheet(source, separator).rows

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from enum import Enum
 from functools import cached_property
 from typing import TypeGuard, cast
@@ -14,26 +13,19 @@ from cnfsample.errors import Error, quoted
 from cnfsample.model.expr import FALSE, REAL, Expr, Items, Var, Wrapper, as_expr
 from cnfsample.model.linear import guarded
 from cnfsample.model.operators import any_of, element
+from cnfsample.model.quantities import Moment
+from cnfsample.model.wrappers import Arithmetic, CodedVariable
 from cnfsample.values.codecs import NUMBERS, Options
 from cnfsample.values.domain import Domain
 from cnfsample.values.exact import as_compared
 
 
-def _on_value(function: Callable[..., Expr], swap: bool = False) -> Callable[[Choice, object], Expr]:
-    def method(self: Choice, other: object) -> Expr:
-        return function(other, self.as_expr()) if swap else function(self.as_expr(), other)
-
-    return method
-
-
-class Choice(Wrapper):
+class Choice(CodedVariable, Arithmetic):
     """A variable that takes one of some options, as `Model.choice` returns.
 
     It compares with its options and with other choices by `==` and `!=`. One whose options are all
     numbers also works in arithmetic.
     """
-
-    __array_ufunc__ = None  # numpy then leaves `array + choice` to the reflected operators
 
     def __init__(self, var: Var, codec: Options) -> None:
         self.var, self.codec, self.name = var, codec, var.name
@@ -85,6 +77,9 @@ class Choice(Wrapper):
             raise Error(f"{quoted(option)} is not an option of {self.name}")
         return code
 
+    def codes_of(self, key: object) -> int:
+        return self.code(key)
+
     def isin(self, options: Iterable[Hashable]) -> Expr:
         """Say that the choice is one of some options.
 
@@ -125,32 +120,6 @@ class Choice(Wrapper):
         return NotImplemented if isinstance(other, np.ndarray) else ~(self == other)
 
     __hash__ = object.__hash__
-    __add__, __radd__ = _on_value(operator.add), _on_value(operator.add, swap=True)
-    __sub__, __rsub__ = _on_value(operator.sub), _on_value(operator.sub, swap=True)
-    __mul__, __rmul__ = _on_value(operator.mul), _on_value(operator.mul, swap=True)
-    __truediv__, __rtruediv__ = _on_value(operator.truediv), _on_value(operator.truediv, swap=True)
-    __floordiv__, __rfloordiv__ = _on_value(operator.floordiv), _on_value(operator.floordiv, swap=True)
-    __mod__, __rmod__ = _on_value(operator.mod), _on_value(operator.mod, swap=True)
-    __pow__, __rpow__ = _on_value(operator.pow), _on_value(operator.pow, swap=True)
-    __lshift__, __rlshift__ = _on_value(operator.lshift), _on_value(operator.lshift, swap=True)
-    __rshift__, __rrshift__ = _on_value(operator.rshift), _on_value(operator.rshift, swap=True)
-    __and__, __rand__ = _on_value(operator.and_), _on_value(operator.and_, swap=True)
-    __or__, __ror__ = _on_value(operator.or_), _on_value(operator.or_, swap=True)
-    __xor__, __rxor__ = _on_value(operator.xor), _on_value(operator.xor, swap=True)
-    __lt__, __le__ = _on_value(operator.lt), _on_value(operator.le)
-    __gt__, __ge__ = _on_value(operator.gt), _on_value(operator.ge)
-
-    def __neg__(self) -> Expr:
-        return -self.as_expr()
-
-    def __pos__(self) -> Expr:
-        return self.as_expr()
-
-    def __abs__(self) -> Expr:
-        return abs(self.as_expr())
-
-    def __invert__(self) -> Expr:
-        return ~self.as_expr()
 
     def implies(self, other: Items) -> Expr:
         """Say that if this choice between `False` and `True` is true, a condition holds.
@@ -165,12 +134,6 @@ class Choice(Wrapper):
             Error: The choice has another option.
         """
         return self.as_expr().implies(other)
-
-    def __bool__(self) -> bool:
-        return bool(self.var)  # which says what to write instead
-
-    def __repr__(self) -> str:
-        return self.name
 
 
 def is_named(item: object) -> TypeGuard[Choice]:
@@ -200,7 +163,9 @@ def equals(item: object, value: object, items: list[object]) -> Expr:
 
 
 def comparable(items: list[object]) -> list[object]:
-    """Choices that are not numbers become integers that are equal where they are. The rest stay."""
+    """Dates, and choices that are not numbers, become integers that are equal where they are. The rest stay."""
+    if items and all(isinstance(item, Moment) for item in items):
+        return list(Moment.on_one_scale(cast("list[Moment]", items)))
     choices = [item for item in items if isinstance(item, Choice)]
     if len(choices) < len(items):
         return items

@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cnfsample.errors import Error, quoted
-from cnfsample.model.choices import Choice
 from cnfsample.model.csp import Csp
 from cnfsample.model.evaluate import satisfied, storage
 from cnfsample.model.expr import INT, Expr, Var, scope
 from cnfsample.model.operators import modulo
+from cnfsample.model.wrappers import CodedVariable
 from cnfsample.values.domain import Domain, integer
 from cnfsample.values.exact import exact_weight
 
@@ -107,10 +107,10 @@ class Share(NamedTuple):
 ListedShares = list[tuple[tuple[int, ...], Fraction]]  # likewise, with the values listed
 
 
-def by_code(variable: Choice, weights: Mapping[Any, Any]) -> dict[Any, Any]:
-    coded = {variable.code(option): weight for option, weight in weights.items()}
+def by_code(variable: CodedVariable, weights: Mapping[Any, Any]) -> dict[Any, Any]:
+    coded = {variable.codes_of(option): weight for option, weight in weights.items()}
     if len(coded) < len(weights):
-        raise Error(f"an option of {variable.name} has two weights")
+        raise Error(f"a value of {variable.name} has two weights")
     return coded
 
 

@@ -31,6 +31,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from operator import attrgetter
@@ -63,6 +64,8 @@ def _operator(name: str, swap: bool = False) -> Callable[[Expr, Any], Any]:
     def method(self: Expr, other: Any) -> Any:
         if isinstance(other, np.ndarray):
             return ELEMENTWISE[0](lambda item: method(self, item), other)
+        if isinstance(other, timedelta) and name == "multiply":
+            return BUILDERS["times_duration"](self, other)
         return BUILDERS[name](other, self) if swap else BUILDERS[name](self, other)
 
     return method
@@ -71,8 +74,8 @@ def _operator(name: str, swap: bool = False) -> Callable[[Expr, Any], Any]:
 class Expr:
     """A variable, or an expression over variables. Build one with operators and functions, not by this class.
 
-    Expressions take `+ - * / // % **`, `abs` and the comparisons. `& | ^ ~` are logic on conditions and
-    work on the bits of integers, as `<<` and `>>` do. A condition counts as 0 or 1 in arithmetic. Every
+    Expressions take `+ - * / // % **`, `abs`, `round` and the comparisons. `& | ^ ~` are logic on conditions
+    and work on the bits of integers, as `<<` and `>>` do. A condition counts as 0 or 1 in arithmetic. Every
     constraint is a condition, so any can be negated, summed or implied. Where a function is undefined,
     as with a zero divisor, the nearest comparison around it is false.
 
@@ -119,6 +122,9 @@ class Expr:
 
     def __invert__(self) -> Expr:
         return BUILDERS["invert"](self)
+
+    def __round__(self, places: int = 0) -> Expr:
+        return BUILDERS["rounded"](self, places)
 
     def bits(self, high: int, low: int) -> Expr:
         """Take a slice of an integer's bits, in two's complement.

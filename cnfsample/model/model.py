@@ -8,6 +8,9 @@ import math
 import os
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from decimal import Decimal
 from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -31,13 +34,20 @@ from cnfsample.model.expr import (
 from cnfsample.model.lists import IntList
 from cnfsample.model.operators import booleans
 from cnfsample.model.problem import Problem
+from cnfsample.model.quantities import Amount, variable_on
+from cnfsample.model.wrappers import CodedVariable
 from cnfsample.samples.layout import Field
 from cnfsample.values.codecs import PLAIN, Codec, Options
 from cnfsample.values.domain import Domain, integer
+from cnfsample.values.scales import MOST_PLACES, Dates, Decimals, Scale, Times
 
 Shape = int | tuple[int, ...]
 Values = Iterable[int] | None
 Bound: TypeAlias = "ArrayLike | None"
+Exact = Decimal | int | float | str
+Day = date | str
+Instant = datetime | str
+SECOND = timedelta(seconds=1)
 MOST_LISTED = 256  # values of a weighted range; a wider one gets a variable that says which range holds
 
 if TYPE_CHECKING:
@@ -65,9 +75,17 @@ class Model:
 
     def __init__(self) -> None:
         self._draft = Draft()
-        self._choices: dict[Var, Choice] = {}
+        self._wrappers: dict[Var, CodedVariable] = {}
 
-    def int(self, name: str, low: Bound = None, high: Bound = None, *, values: Values = None) -> Var:
+    def int(
+        self,
+        name: str,
+        low: Bound = None,
+        high: Bound = None,
+        *,
+        values: Values = None,
+        optional: builtins.bool = False,
+    ) -> Any:
         """Declare an integer variable, either by its bounds or by its values.
 
         Args:
@@ -75,17 +93,25 @@ class Model:
             low: Its least value, of any size.
             high: Its greatest value, which is included.
             values: The integers that it may take, in place of `low` and `high`.
+            optional: If true, it may also be missing, and is then `None` in a sample.
 
         Returns:
-            The variable, which is an `Expr`.
+            The variable, which is an `Expr`; or an `Amount`, if it is optional.
 
         Raises:
             Error: It would have no value, or it was given both bounds and values, or neither.
         """
-        return self.ints(name, (), low, high, values=values)[()]
+        return self.ints(name, (), low, high, values=values, optional=optional)[()]
 
     def ints(
-        self, name: str, shape: Shape, low: Bound = None, high: Bound = None, *, values: Values = None
+        self,
+        name: str,
+        shape: Shape,
+        low: Bound = None,
+        high: Bound = None,
+        *,
+        values: Values = None,
+        optional: builtins.bool = False,
     ) -> ExprArray:
         """Declare an array of integer variables, either by their bounds or by their values.
 
@@ -95,6 +121,7 @@ class Model:
             low: The least value. An array that broadcasts to the shape gives each element its own.
             high: The greatest value, which is included. It may be an array too.
             values: The integers that every element may take, in place of `low` and `high`.
+            optional: If true, each element may also be missing, and is an `Amount`.
 
         Returns:
             An `ExprArray` of the variables.
@@ -103,7 +130,78 @@ class Model:
             Error: An element would have no value, the bounds do not fit the shape, or it was given both
                 bounds and values, or neither.
         """
-        return self._array(name, shape, PLAIN[INT], partial(_integer_domain, name, values), low, high)
+        domain_of = partial(_integer_domain, name, values if values is None else Domain.of(values))
+        if not optional:
+            return self._array(name, shape, PLAIN[INT], domain_of, low, high)
+        lowest = domain_of(
+            *(None if end is None else pick(np.ravel(np.array(end, object))) for pick, end in ((min, low), (max, high)))
+        )
+        return self._on_scale(name, shape, Scale(absent=lowest.lo - 1 if lowest else 0), domain_of, low, high)
+
+    def decimal(
+        self, name: str, low: Exact, high: Exact, places: builtins.int = 2, *, optional: builtins.bool = False
+    ) -> Amount:
+        """Declare an exact decimal number, such as an amount of money. A sample holds it as a `Decimal`.
+
+        Args:
+            name: Its name in the samples.
+            low: Its least value: a `Decimal`, an integer, or a text such as `"0.99"`.
+            high: Its greatest value, which is included.
+            places: How many digits it has after the point.
+            optional: If true, it may also be missing, and is then `None` in a sample.
+
+        Returns:
+            An `Amount`.
+
+        Raises:
+            Error: A bound is no number or has more places, or `low` is above `high`.
+        """
+        if not 0 <= integer(places) <= MOST_PLACES:
+            raise Error(f"{name} may have from 0 to {MOST_PLACES} places")
+        return self._between(name, Decimals(places=integer(places)), low, high, optional)
+
+    def date(self, name: str, first: Day, last: Day, *, optional: builtins.bool = False) -> Any:
+        """Declare a date. A sample holds it as a `datetime.date`.
+
+        Args:
+            name: Its name in the samples.
+            first: Its earliest value: a `date`, or a text such as `"2025-01-31"`.
+            last: Its latest value, which is included.
+            optional: If true, it may also be missing, and is then `None` in a sample.
+
+        Returns:
+            A `Moment`.
+
+        Raises:
+            Error: An end is no date, or `first` is after `last`.
+        """
+        return self._between(name, Dates(), first, last, optional)
+
+    def datetime(
+        self, name: str, first: Instant, last: Instant, step: timedelta = SECOND, *, optional: builtins.bool = False
+    ) -> Any:
+        """Declare a moment that is a whole number of steps after the first. A sample holds it as a `datetime`.
+
+        If `first` has a time zone, the samples are in that zone, and the steps are of real time.
+
+        Args:
+            name: Its name in the samples.
+            first: Its earliest value: a `datetime`, or a text such as `"2025-01-31 09:00"`.
+            last: The latest that it may be. It has a time zone if and only if `first` has.
+            step: The time from each value to the next. The default is a second.
+            optional: If true, it may also be missing, and is then `None` in a sample.
+
+        Returns:
+            A `Moment`.
+
+        Raises:
+            Error: An end is no `datetime`, only one has a zone, `first` is after `last`, or the step is
+                not above 0.
+        """
+        codec = Times.starting(name, first, step)
+        if (steps := codec.steps_in(last)) is None:
+            raise Error(f"the last value of {name} must be a datetime, with a time zone only if the first has one")
+        return self._between(name, codec, first, codec.value(math.floor(steps)), optional)
 
     def bool(self, name: str) -> Var:
         """Declare a Boolean variable. In arithmetic it counts as 0 or 1.
@@ -193,8 +291,7 @@ class Model:
         """
         codec = Options.of(name, options)
         array = self._array(name, shape, codec.simplest(), partial(_integer_domain, name, codec.labels), None, None)
-        self._choices |= {var: Choice(var, codec) for var in array.flat}
-        return expr_array([self._choices[var] for var in array.flat], array.shape)
+        return expr_array([self._wrapped(var, codec) for var in array.flat], array.shape)
 
     def int_list(
         self,
@@ -298,7 +395,7 @@ class Model:
         """
         self._draft.show(items)
 
-    def weight(self, variable: Var | Choice, weights: Mapping[Any, Any], *, per: str = "value") -> None:
+    def weight(self, variable: Var | CodedVariable, weights: Mapping[Any, Any], *, per: str = "value") -> None:
         """Weigh a variable's values. A solution is drawn in proportion to the product of its values' weights.
 
         A value that leaves more room to the other variables is still drawn more often; `dist` holds shares
@@ -318,7 +415,7 @@ class Model:
         """
         if not isinstance(weights, Mapping):
             raise Error("weights are a dict from values to numbers")
-        if isinstance(variable, Choice):
+        if isinstance(variable, CodedVariable):
             weights, variable = by_code(variable, weights), variable.var
         if not isinstance(variable, Var) or variable.kind == REAL:
             raise Error("weights go on the values of one integer or Boolean variable")
@@ -345,8 +442,9 @@ class Model:
         an array are drawn together, so constraints between them shift their shares.
 
         Args:
-            variables: A shown integer, Boolean or choice, or an array or list of them.
-            weights: A dict from values, options or ranges to numbers that are not negative.
+            variables: A shown variable that is not real, or an array or list of them.
+            weights: A dict from values, options or ranges to numbers that are not negative. A range of
+                dates, times or decimals is a pair `(first, last)`, and `None` is a missing value.
             per: With `"value"`, a range's weight is for each of its values (SystemVerilog's `:=`). With
                 `"range"`, it is for all of them together (`:/`).
 
@@ -359,7 +457,9 @@ class Model:
         shares, staged = {}, self._draft.staged
         absent = variables.absent if isinstance(variables, IntList) else None
         for member in variables.cells if isinstance(variables, IntList) else leaves(variables):
-            var, by_value = (member.var, by_code(member, weights)) if isinstance(member, Choice) else (member, weights)
+            var, by_value = (
+                (member.var, by_code(member, weights)) if isinstance(member, CodedVariable) else (member, weights)
+            )
             if not isinstance(var, Var) or var.kind == REAL:
                 raise Error("dist takes integers, Booleans or choices")
             self._draft.own([var])
@@ -414,7 +514,7 @@ class Model:
             raise Error(f"{name} has several parts; ask for one, such as {quoted(item.name)}")
         if item.universe is not None:
             return expr_array(variables, (*item.shape, item.cell_width))
-        cells: list[Var | Choice | None] = [self._choices.get(var, var) for var in variables]
+        cells: list[Var | CodedVariable | None] = [self._wrapped(var, item.codec) for var in variables]
         for hole in item.holes:
             cells.insert(hole, None)
         return expr_array(cells, item.shape) if item.shape else cells[0]
@@ -432,6 +532,29 @@ class Model:
 
     __copy__ = copy
     __iter__ = None  # __getitem__ alone would make Python try m[0], m[1], ...
+
+    def _between(self, name: str, codec: Scale, first: object, last: object, optional: builtins.bool) -> Any:
+        low, high = (Field(name, codec).number(end) for end in (first, last))
+        codec = replace(codec, absent=int(low) - 1 if optional else None)
+        return self._on_scale(name, (), codec, Domain.span, low, high)[()]
+
+    def _on_scale(
+        self, name: str, shape: Shape, codec: Scale, domain_of: Callable[..., Domain], low: Bound, high: Bound
+    ) -> ExprArray:
+        def with_absent(*ends: Bound) -> Domain:
+            domain = domain_of(*ends)
+            return Domain.union([domain, Domain.of([codec.absent])]) if domain and codec.absent is not None else domain
+
+        array = self._array(name, shape, codec, with_absent, low, high)
+        return expr_array([self._wrapped(var, codec) for var in array.flat], array.shape)
+
+    def _wrapped(self, var: Var, codec: Codec) -> Var | CodedVariable:
+        """Each once, since a dict may have it as a key."""
+        if var not in self._wrappers and isinstance(codec, Scale):
+            self._wrappers[var] = variable_on(codec, var)
+        elif var not in self._wrappers and isinstance(codec, Options) and codec.absent is None:
+            self._wrappers[var] = Choice(var, codec)
+        return self._wrappers.get(var, var)
 
     def _array(
         self,

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cnfsample.errors import Error, quoted
-from cnfsample.model.choices import Choice
 from cnfsample.model.expr import Var
 from cnfsample.model.lists import IntList
+from cnfsample.model.wrappers import CodedVariable
 from cnfsample.samples.layout import Field, canonical
 from cnfsample.values.domain import REAL
 
@@ -67,12 +67,12 @@ class Names(Mapping[str, Named]):
         """A name, a variable, a choice, a list, or any nesting of them. A whole array stays one."""
         if isinstance(item, (str, IntList)):
             return self._of_name(item if isinstance(item, str) else item.name)
-        if isinstance(item, (Var, Choice)):
+        if isinstance(item, (Var, CodedVariable)):
             return [self._of_variable(item if isinstance(item, Var) else item.var)]
         if not isinstance(item, Iterable):
             raise Error(f"only variables can be shown, not {quoted(item)}")
         listed = item.ravel() if isinstance(item, np.ndarray) else item.values() if isinstance(item, Mapping) else item
-        cells = [cell.var if isinstance(cell, Choice) else cell for cell in listed if cell is not None]
+        cells = [cell.var if isinstance(cell, CodedVariable) else cell for cell in listed if cell is not None]
         if cells and isinstance(cells[0], Var):
             self._update_indices()
             for named in self._by_first.get(cells[0], ()):

@@ -30,7 +30,8 @@ from cnfsample.model.expr import (
 from cnfsample.model.linear import guarded, weighted_sum
 from cnfsample.model.pending import PendingConnective, bundled, combination, is_long, tightened
 from cnfsample.model.ratios import as_ratio
-from cnfsample.values.domain import Domain, Kind, Number
+from cnfsample.values.domain import Domain, Kind, Number, integer
+from cnfsample.values.exact import whole_if_possible
 
 LARGEST_EXPONENT = 1024  # a variable exponent has a case for each value
 LONGEST_PRODUCT = 2**17  # bits; each squaring doubles them, so a few more would take hours just to find the bounds
@@ -154,6 +155,19 @@ def true_divide(a: Operand, b: Operand) -> Expr:
     if b.op == "const" and b.lo:
         return multiply(a, Fraction(1, b.lo))
     return guarded([unequal(b, 0)], Expr("truediv", (a, b), REAL, -math.inf, math.inf))
+
+
+def rounded(a: Operand, places: int) -> Expr:
+    """To so many decimals, with a half going to the even neighbour, as Python's `round` does with a `Decimal`."""
+    a, scale = as_expr(a), Fraction(10) ** integer(places)
+    if a.kind != REAL and places >= 0:
+        return a
+    if (ratio := as_ratio(a * scale)) is None:
+        raise Error(f"round takes decimals and fractions of integers, but {describe(a)} is real")
+    top, bottom = 2 * ratio.top + ratio.bottom, 2 * ratio.bottom
+    # From a half that was rounded up to an odd number, it goes back down.
+    nearest = floor_divide(top, bottom) - (floor_modulo(top, 2 * bottom) == bottom)
+    return guarded(a.guards, nearest * whole_if_possible(1 / scale))
 
 
 def power(base: Operand, exponent: Operand) -> Expr:
@@ -477,7 +491,7 @@ def differ(a: Operand, b: Operand) -> Expr:
     return parity((a, b))
 
 
-_ARITHMETIC = (add, subtract, multiply, true_divide, floor_divide, floor_modulo, power, absolute)
+_ARITHMETIC = (add, subtract, multiply, true_divide, floor_divide, floor_modulo, power, absolute, rounded)
 _LOGIC = (both, either, negate, at_most, less, equal, unequal, member)
 BUILDERS.update({function.__name__: function for function in (*_ARITHMETIC, *_LOGIC)})
 

@@ -6,6 +6,7 @@ A variable is found by its name, so no library has to be imported, and samples o
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from datetime import tzinfo
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +14,10 @@ import numpy as np
 from cnfsample.errors import Error, quoted
 from cnfsample.samples.layout import Field, Layout
 from cnfsample.values.domain import BOOL, REAL
+from cnfsample.values.scales import Decimals
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 
 def values_of(item: object, rows: np.ndarray, layout: Layout) -> Any:
@@ -67,6 +69,12 @@ def _plain(field: Field, numbers: np.ndarray) -> np.ndarray:
     return numbers.astype(np.int64) if fits else numbers.copy()
 
 
+def _as_times(values: Series, zone: tzinfo | None) -> Series:
+    if zone is None:
+        return values.astype("datetime64[us]")
+    return values.astype("datetime64[us, UTC]").dt.tz_convert(zone)
+
+
 def as_frame(rows: np.ndarray, layout: Layout) -> DataFrame:
     try:
         import pandas
@@ -80,6 +88,9 @@ def as_frame(rows: np.ndarray, layout: Layout) -> DataFrame:
             places = {number: at for at, number in enumerate(options)}
             codes = [places.get(number, -1) for number in numbers.tolist()]
             return pandas.Categorical.from_codes(codes, pandas.Index(list(options.values()), tupleize_cols=False))
+        if not codec.numbers_are_values:
+            values = pandas.Series(list(map(codec.value, numbers.tolist())), dtype=object)
+            return values if isinstance(codec, Decimals) else _as_times(values, getattr(codec, "zone", None))
         plain = _plain(field, numbers)
         if codec.absent is None:
             return plain

@@ -124,6 +124,7 @@ class Field:
             "strings": codec.has_options,
             "path": self.path,
             "is_list": self.is_list,
+            "scale": codec.stored(),
         }
 
     def number(self, value: object) -> int | float:

@@ -80,10 +80,10 @@ def _memberships(task: Task, name: str, values: Iterable[object]) -> list[Expr]:
 def _among(item: Field, variables: list[Var], values: Iterable[object]) -> list[Expr]:
     from cnfsample.model.operators import any_of  # a formula needs none of the model layer
 
-    if isinstance(values, range) and not item.codec.has_options and abs(values.step) > 1 and values:
+    if isinstance(values, range) and item.codec.numbers_are_values and abs(values.step) > 1 and values:
         low, high = sorted((values[0], values[-1]))
         return [(var >= low) & (var <= high) & ((var - low) % abs(values.step) == 0) for var in variables]
-    if isinstance(values, range) and not item.codec.has_options:
+    if isinstance(values, range) and item.codec.numbers_are_values:
         return [var.isin(values if values.step == 1 else values[::-1]) for var in variables]
     numbers = [item.number(value) for value in values]
     if all(isinstance(number, int) for number in numbers):

@@ -6,6 +6,8 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import date
+from decimal import Decimal
 from functools import partial
 from typing import TypeAlias
 
@@ -28,6 +30,7 @@ from cnfsample.search.clash import Clash, shrinking_clashes
 from cnfsample.values.codecs import Codec, plain_label
 from cnfsample.values.domain import Number
 from cnfsample.values.exact import number_text
+from cnfsample.values.scales import text_of
 
 Condition: TypeAlias = int | tuple[Var, Number] | Expr  # a formula's literal, a variable's value, or a constraint
 Demand: TypeAlias = tuple[str, Condition]  # with the option that it comes from
@@ -122,7 +125,8 @@ class _Constraints:
     def _spelling(self, var: Var, number: Number) -> str | None:
         if (codec := self._codecs.get(var.name)) is None or not codec.is_coded or number not in var.domain:
             return None
-        return repr(plain_label(codec.value(number)))
+        value = codec.value(number)
+        return text_of(value) if isinstance(value, (date, Decimal)) else repr(plain_label(value))
 
     def condition_text(self, condition: Condition) -> str:
         assert not isinstance(condition, int)

@@ -20,6 +20,7 @@ from cnfsample.store.models import MODEL
 from cnfsample.store.values import Record
 from cnfsample.values.codecs import codec_of, is_plain
 from cnfsample.values.domain import Domain, Kind
+from cnfsample.values.scales import scale_of
 
 
 def _domain(intervals: object) -> Domain:
@@ -68,12 +69,16 @@ def _field(
     strings: object = False,
     path: object = (),
     is_list: object = False,
+    scale: object = None,
 ) -> Field:
     require(kind in (BOOL, INT, REAL), "a field is malformed")
     by_code = {whole(code): label for code, label in of_type(labels, dict).items()}
     require(all(is_plain(tag) if strings else isinstance(tag, str) for tag in by_code.values()), "a label is odd")
     of_values = cast(Kind, kind) if universe is None else INT
     codec = codec_of(of_values, None if absent is None else whole(absent), by_code, of_type(strings, bool))
+    if scale is not None:
+        require(kind == INT and not by_code and not strings, "a field is malformed")
+        codec = scale_of(scale, codec.absent)
     item = Field(of_type(name, str), codec, tuple(each(shape, whole, 0, limit("model-variables"))))
     item.first = tuple(each(first, whole))
     cells = int(np.prod(item.shape, dtype=object))
@@ -159,7 +164,7 @@ PROBLEM_RECORDS = [
         "name kind shape first holes labels universe",
         _field,
         lambda item: item.stored().values(),
-        added="absent strings path is_list",
+        added="absent strings path is_list scale",
     ),
     Record("layout", Layout, "fields dtype", _layout),
     Record("cnf-layout", CnfLayout, "numbers names", _cnf_layout),

@@ -20,6 +20,8 @@ def is_missing(value: object) -> bool:
     """Whether it is None, or what pandas puts in its place."""
     if isinstance(value, (float, np.floating)):
         return math.isnan(value)
+    if isinstance(value, np.datetime64):
+        return bool(np.isnat(value))
     return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 

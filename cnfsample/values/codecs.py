@@ -52,6 +52,8 @@ class Codec:
     absent: int | None = None  # the number that stands for None, where the value is optional
     labels: Mapping[int, Hashable] = field(default_factory=dict)  # the values that are not their own numbers
     has_options: ClassVar[bool] = False  # whether its numbers mean nothing to the user
+    numbers_are_values: ClassVar[bool] = True  # whether a range of values is that range of numbers
+    is_blank_when_absent: ClassVar[bool] = False  # in a table; else it is ABSENT
 
     def value(self, number: Any) -> Any:
         if number == self.absent:
@@ -80,10 +82,14 @@ class Codec:
     def takes_none(self) -> bool:
         return self.absent is not None or None in self.labels.values()
 
+    def stored(self) -> list[object] | None:
+        """What a file needs beyond its kind, its labels and its absent value."""
+        return None
+
     def check_texts(self, name: str) -> None:
         """Raises Error unless the cell of a table tells all its values apart."""
 
-    def in_plain_data(self, name: str) -> Codec:
+    def in_plain_data(self, name: str, warns: bool = True) -> Codec:
         """For a file, with a warning if that loses something."""
         return self
 
@@ -133,6 +139,7 @@ class Options(Codec):
     """The options of a choice, or the texts of a string variable. A number is never taken for a position."""
 
     has_options = True
+    numbers_are_values = False
 
     @classmethod
     def of(cls, name: str, options: Iterable[Hashable]) -> Options:
@@ -209,11 +216,11 @@ class Options(Codec):
         if len(set(texts)) < len(texts):
             raise Error(f"two options of {name} look alike in a table; use JSON lines")
 
-    def in_plain_data(self, name: str) -> Options:
+    def in_plain_data(self, name: str, warns: bool = True) -> Options:
         labels = {code: plain_label(label) for code, label in self.labels.items()}
         if len(set(labels.values())) < len(labels) and labels != self.labels:
             raise Error(f"two options of {name} would be written alike")
-        if any(labels[code] is not label for code, label in self.labels.items()):
+        if warns and any(labels[code] is not label for code, label in self.labels.items()):
             warnings.warn(f"a file keeps the options of {name} only as text", InputWarning, stacklevel=2)
         return replace(self, labels=labels)
 

@@ -168,7 +168,11 @@ class _Column:
             low, high = float(low / self.divisor), float(high / self.divisor)
             return low if low == high else (low, high)
         if low < high:
-            return range(low, high + 1)
+            return (
+                range(low, high + 1)
+                if item.codec.numbers_are_values
+                else (item.codec.value(low), item.codec.value(high))
+            )
         return bool(low) if item.universe is not None else item.codec.value(low)
 
 

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
 from typing import TypeGuard
 
 from cnfsample.values.codecs import ABSENT, plain_label
+from cnfsample.values.scales import text_of
 
 CONFIDENCE = 0.99  # of each interval by itself
 
@@ -16,7 +19,7 @@ class Marginals(dict[str, dict[Hashable, float]]):
     """A dict from each column's name to a dict from its values to their chances.
 
     A chance of 0 or 1 is always proved. A key may stand for many values: a `range` of a wide integer,
-    or a pair `(low, high)` of a real.
+    or a pair `(low, high)` of a real, a decimal, a date or a time.
 
     Attributes:
         method: The method of the sampler.
@@ -60,4 +63,8 @@ def value_text(value: Hashable) -> str:
         return f"{value.start}..{value.stop - 1}"
     if is_interval(value):
         return f"{value[0]:.6g}..{value[1]:.6g}"
+    if isinstance(value, tuple) and len(value) == 2 and all(isinstance(end, (date, Decimal)) for end in value):
+        return "..".join(map(text_of, value))
+    if isinstance(value, (date, Decimal)):
+        return text_of(value)
     return ABSENT if value is None else str(value).lower() if isinstance(value, bool) else str(plain_label(value))

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from datetime import date
+from decimal import Decimal
 from itertools import chain
 from typing import Any
 
 from cnfsample.errors import Error, quoted
-from cnfsample.formats.samples.writer import TextWriter
+from cnfsample.formats.samples.writer import TextWriter, is_of_pict
 from cnfsample.formats.source import Source
-from cnfsample.formats.spreadsheet import MAY_BE_GROUPED, is_blank, read_sheet, text_cell
+from cnfsample.formats.spreadsheet import MAY_BE_GROUPED, is_blank, read_sheet, read_tabbed, text_cell
 from cnfsample.samples.layout import Field, Layout
 from cnfsample.samples.records import Record
 from cnfsample.values.cells import unguarded
 from cnfsample.values.codecs import ABSENT
 from cnfsample.values.domain import REAL
+from cnfsample.values.scales import Decimals, text_of
 
 
 class SampleWriter(TextWriter):
@@ -30,14 +33,19 @@ class SampleWriter(TextWriter):
         self._empty, self._quoting = ('""', ",") if len(self._names) == 1 else ("", self.separator)
 
     def header(self, samples: int) -> bytes:
-        return (self.separator.join(text_cell(name, self._quoting) for name in self._names) + "\n").encode()
+        return (self.separator.join(self.text_cell(name) for name in self._names) + "\n").encode()
+
+    def text_cell(self, text: str) -> str:
+        return text_cell(text, self._quoting)
 
     def cell_text(self, item: Field, value: Any) -> str:
         if value is None:
-            return self._empty if item.absent is None else ABSENT
+            return self._empty if item.absent is None or item.codec.is_blank_when_absent else ABSENT
+        if isinstance(value, (date, Decimal)):
+            return text_of(value).replace("T", " ")  # spreadsheets and databases all take it so
         if isinstance(value, list):
             value = "{" + " ".join(map(str, value)) + "}"
-        return text_cell(value, self._quoting) if isinstance(value, str) else repr(value + 0)
+        return self.text_cell(value) if isinstance(value, str) else repr(value + 0)
 
     def sample_text(self, cells: list[list[str]]) -> str:
         for at, holes in self._holes.items():
@@ -45,9 +53,12 @@ class SampleWriter(TextWriter):
         return self.separator.join(chain.from_iterable(cells)) + "\n"
 
 
-def records(source: Source, layout: Layout) -> Iterator[tuple[int, Record]]:
+def records(source: Source, layout: Layout, are_partial: bool = False) -> Iterator[tuple[int, Record]]:
     keeps_indents = layout.numbers is None and any(map(_has_an_indented_option, layout.fields))
-    separator, ((first_line, header), *rows) = read_sheet(source, keeps_indents=keeps_indents)
+    has_tabs = is_of_pict(layout) and b"\t" in source.data.lstrip(b"\n").partition(b"\n")[0]
+    separator, ((first_line, header), *rows) = (
+        read_tabbed(source, are_partial) if has_tabs else read_sheet(source, keeps_indents=keeps_indents)
+    )
     names = [unguarded(name) if layout.has(unguarded(name)) else unguarded(name.strip()) for name in header]
     fields = {at: layout.place(name)[0] for at, name in enumerate(names) if layout.has(name)}
     for at, item in fields.items():
@@ -69,7 +80,9 @@ def _has_an_indented_option(item: Field) -> bool:
 
 
 def _has_a_blank_option(item: Field) -> bool:
-    return any(label is None or not str(label).strip() for label in item.codec.labels.values())
+    return (item.codec.is_blank_when_absent and item.absent is not None) or any(
+        label is None or not str(label).strip() for label in item.codec.labels.values()
+    )
 
 
 def _check_grouping(source: Source, separator: str, item: Field, cells: Iterable[tuple[int, str]]) -> None:
@@ -78,7 +91,7 @@ def _check_grouping(source: Source, separator: str, item: Field, cells: Iterable
     for line, cell in cells:
         if MAY_BE_GROUPED.fullmatch(cell) and cell not in spelt_so:
             cause = f"{quoted(cell)} under {item.name} may or may not have a thousands separator"
-            if item.kind != REAL:
+            if item.kind != REAL and not isinstance(item.codec, Decimals):
                 raise source.error(line, f"{cause}; write it without one")
             if separator == ";" and "." in cell:  # we write reals so ourselves, but never beside semicolons
                 source.warn(line, f"{cause}; it is read as a decimal point")

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import re
+from datetime import date
+from decimal import Decimal
 
 from cnfsample.errors import UsageError, quoted
 from cnfsample.formats.samples.writer import TextWriter
 from cnfsample.samples.layout import Assembly, Field, Layout, is_tuple
 from cnfsample.values.codecs import ABSENT
+from cnfsample.values.scales import text_of
 
 SEPARATOR = "----------\n"
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\t": "\\t"})
@@ -59,11 +62,13 @@ class SampleWriter(TextWriter):
                 raise UsageError(f"MiniZinc has no arrays with holes such as {item.name}; use jsonl")
         super().__init__(layout)
         # An array with no value present is spelt as a whole, and not cell by cell.
-        self._tabulates &= all(item.absent is None for item in layout.fields)
+        self._has_template &= all(item.absent is None for item in layout.fields)
 
     def cell_text(self, item: Field, value: object) -> str:
         if value is None:
             return ABSENT
+        if isinstance(value, (date, Decimal)):
+            return text_of(value) if isinstance(value, Decimal) else f'"{text_of(value)}"'
         if isinstance(value, list):
             return "{" + ", ".join(self.cell_text(item, member) for member in value) + "}"
         if isinstance(value, str) and item.codec.has_options:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
 from functools import cached_property
 
 from cnfsample.errors import quoted
@@ -11,6 +13,7 @@ from cnfsample.formats.samples.writer import TextWriter, bracketed
 from cnfsample.formats.source import Source
 from cnfsample.samples.layout import Assembly, Field, Layout, is_tuple
 from cnfsample.samples.records import Record
+from cnfsample.values.scales import text_of
 
 
 class _Json(Assembly[str]):
@@ -36,13 +39,15 @@ def _value(cells: list[str], item: Field) -> str:
 class SampleWriter(TextWriter):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        self._tabulates &= not any(item.is_list for item in layout.fields)
+        self._has_template &= not any(item.is_list for item in layout.fields)
 
     @cached_property
     def _keys(self) -> list[tuple[str, Field]]:
         return [(json.dumps(item.name) + ": ", item) for item in self.layout.fields]
 
     def cell_text(self, item: Field, value: object) -> str:
+        if isinstance(value, (date, Decimal)):  # a decimal as text too, since most readers would round a number
+            return f'"{text_of(value)}"'
         return repr(value) if type(value) in (int, float) else json.dumps(value)
 
     def sample_text(self, cells: list[list[str]]) -> str:

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 
 from cnfsample import stops
-from cnfsample.errors import UsageError
+from cnfsample.errors import UsageError, quoted
 from cnfsample.formats.destination import Destination
 from cnfsample.formats.file_names import promised_format, split_name
 from cnfsample.samples.layout import Field, Layout
+from cnfsample.values.parameters import Parameter
 
-FORMATS = ("dimacs", "jsonl", "csv", "tsv", "npy", "xcsp", "dzn")
+FORMATS = ("dimacs", "jsonl", "csv", "tsv", "pict", "parquet", "npy", "xcsp", "dzn")
 MOST_TOKENS = 1 << 18  # a larger table of texts costs more than it saves
 SLOT = "\0"  # in a template: where a column's value goes
+FEW_ROWS = 50  # for fewer, going by column costs more than it saves
 CHUNK_CELLS = 1 << 17  # written at once: they stay in the cache
 
 
 class Writer:
     bulk = 1  # how many times the usual number of cells it takes in one go
+    is_divisible = True  # whether the bytes of each sample stand by themselves
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -31,22 +36,28 @@ class Writer:
         """The bytes of these samples."""
         raise NotImplementedError
 
+    def footer(self) -> bytes:
+        return b""
+
 
 class TextWriter(Writer):
     """A format is the text of one sample, given the texts of its cells.
 
     Where the values are few, each column's possible texts are tabulated with what precedes them, padded with
-    NULs. A chunk is then one table look-up and one pass that deletes the padding.
+    NULs. A chunk is then one table look-up and one pass that deletes the padding. Where they are many, each column
+    of a chunk spells the values that it has, once each.
     """
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         self._tokens: np.ndarray | None = None
         self._low, self._high = 0, -1
-        self._tabulates = layout.dtype.kind in "biu" and layout.width > 0 and not self.has_sets()
         # An array of records interleaves its fields, so the columns do not come in their order.
         self.is_structured = layout.numbers is None and any(item.path for item in layout.fields)
-        self._tabulates &= not self.is_structured
+        self._has_template = layout.width > 0 and not self.has_sets() and not self.is_structured
+        # The numbers of one column could be no dates at all in another.
+        has_scales = layout.numbers is None and any(item.codec.stored() for item in layout.fields)
+        self._tabulates = layout.dtype.kind in "biu" and not has_scales
 
     def has_sets(self) -> bool:
         return any(item.universe is not None for item in self.layout.fields)
@@ -58,21 +69,38 @@ class TextWriter(Writer):
         """`value` is a bool, number, label, list of members, or None for a hole or an absent value."""
         raise NotImplementedError
 
-    def column_tokens(self, values: range) -> list[list[str]]:
-        """For each column and value, the text from the end of the previous value to the end of this one."""
-        slots, texts = [], []
+    def _template(self) -> list[str]:
+        """The text before each column's value, and after the last."""
+        slots = []
         for item in self.layout.fields:
             slots.append([SLOT] * item.width)
             for hole in item.holes:
                 slots[-1].insert(hole, self.cell_text(item, None))
-            texts += [[self.cell_text(item, item.codec.value(number)) for number in values]] * item.width
-        *before, after = self.sample_text(slots).split(SLOT)
+        return self.sample_text(slots).split(SLOT)
+
+    def _texts(self, item: Field, numbers: Iterable[object]) -> list[str]:
+        return [self.cell_text(item, item.codec.value(number)) for number in numbers]
+
+    def column_tokens(self, values: range) -> list[list[str]]:
+        """For each column and value, the text from the end of the previous value to the end of this one."""
+        texts = [each for item in self.layout.fields for each in [self._texts(item, values)] * item.width]
+        *before, after = self._template()
         tokens = [[prefix + text for text in column_texts] for prefix, column_texts in zip(before, texts, strict=True)]
         tokens[-1] = [token + after for token in tokens[-1]]
         return tokens
 
     def body(self, rows: np.ndarray) -> bytes:
-        return self._by_table(rows) if self._table_covers(rows) else self._one_by_one(rows)
+        if self._has_template and self._table_covers(rows):
+            return self._by_table(rows)
+        return self._by_column(rows) if self._has_template and len(rows) >= FEW_ROWS else self._one_by_one(rows)
+
+    def _by_column(self, rows: np.ndarray) -> bytes:
+        *before, after = self._template()
+        pieces = np.full((len(rows), rows.shape[1] + 1), after, object)
+        for at, (item, prefix) in enumerate(zip(self.layout.column_fields(), before, strict=True)):
+            numbers, places = np.unique(rows[:, at], return_inverse=True)
+            pieces[:, at] = np.array([prefix + text for text in self._texts(item, numbers.tolist())], object)[places]
+        return "".join(pieces.ravel().tolist()).encode()
 
     def _table_covers(self, rows: np.ndarray) -> bool:
         if not self._tabulates:
@@ -101,9 +129,15 @@ class TextWriter(Writer):
 
 def refuse_what_is_no_number(layout: Layout, reason: str) -> None:
     for item in layout.fields if layout.numbers is None else ():
-        if item.absent is not None or item.codec.has_options:
-            kind = "strings" if item.codec.has_options else "absent values"
-            raise UsageError(f"{reason} {kind}, as {item.name} has; use jsonl, csv or dzn, or --show the rest")
+        if item.absent is not None or not item.codec.numbers_are_values:
+            kind = (
+                "absent values"
+                if item.codec.numbers_are_values
+                else "strings"
+                if item.codec.has_options
+                else "dates or decimals"
+            )
+            raise UsageError(f"{reason} {kind}, as {item.name} has; use jsonl or csv, or --show the rest")
 
 
 def bracketed(cells: list[str], shape: tuple[int, ...]) -> str:
@@ -117,14 +151,28 @@ def bracketed(cells: list[str], shape: tuple[int, ...]) -> str:
 
 def sample_format(name: str | None, path: str | None) -> str | None:
     """By name, else by the path's extension, if either tells."""
+    if name is not None and name not in FORMATS:
+        raise UsageError(f"there is no format {quoted(name)}; choose from {', '.join(FORMATS)}")
     name = promised_format(path, FORMATS, name)
+    if name == "parquet" and (compressor := split_name(path or "")[2]):
+        raise UsageError(f"parquet is not written as {compressor}, since it compresses itself")
     if name == "npy" and (compressor := split_name(path or "")[2]):
         raise UsageError(f"npy is not written as {compressor}, since its header may have to be corrected at the end")
     return name
 
 
+def is_of_pict(layout: Layout) -> bool:
+    return layout.numbers is None and any(isinstance(item.codec, Parameter) for item in layout.fields)
+
+
 def writer_for(name: str | None, path: str | None, layout: Layout) -> Writer:
-    name = sample_format(name, path) or ("jsonl" if layout.numbers is None else "dimacs")
+    name = sample_format(name, path) or (
+        "dimacs" if layout.numbers is not None else "pict" if is_of_pict(layout) else "jsonl"
+    )
+    if layout.numbers is None:  # the options of a model in Python may be any objects
+        layout = Layout(
+            [replace(item, codec=item.codec.in_plain_data(item.name, False)) for item in layout.fields], layout.dtype
+        )
     return import_module(f"cnfsample.formats.samples.{name}").SampleWriter(layout)
 
 
@@ -156,6 +204,12 @@ class SampleStream:
             self.destination.write(self.writer.header(self.expected))
 
     def _send(self, rows: np.ndarray) -> None:
+        if not self.writer.is_divisible:
+            with stops.held():
+                self._start()
+                self.destination.write(self.writer.body(rows))
+                self.written += len(rows)
+            return
         data = self.writer.body(rows)
         self._start()
         with stops.held():
@@ -185,6 +239,8 @@ class SampleStream:
         self._start()  # a file with no sample still gets its header
         for rows in self._held or ():
             self._send(rows)
+        if footer := self.writer.footer():
+            self.destination.write(footer)
         if self.writer.header(self.written) != self.writer.header(self.expected):
             if self.destination.rewindable:
                 self.destination.rewrite_start(self.writer.header(self.written))

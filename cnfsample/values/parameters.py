@@ -1,0 +1,48 @@
+"""The codec of a parameter in one of PICT's models, whose values have aliases and may ignore case."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from cnfsample.values.cells import unguarded
+from cnfsample.values.codecs import Options
+
+UNDETERMINED = "?"  # of a result that the other values leave open
+
+
+@dataclass(frozen=True)
+class Parameter(Options):
+    aliases: Mapping[int, tuple[Hashable, ...]] = field(default_factory=dict)  # a value's other names
+    prefix: str = "~"  # of a negative value; a row may leave it out
+    ignores_case: bool = True
+
+    def number(self, value: object) -> int | None:
+        if (code := super().number(value)) is not None or not isinstance(value, (str, int, float)):
+            return code
+        text = unguarded(str(value).strip())
+        spellings = (text, text.removeprefix(self.prefix).strip(), text.strip('"'))
+        return next((self._by_name[key] for key in map(self._key, spellings) if key in self._by_name), None)
+
+    def _key(self, text: str) -> str:
+        return text.upper() if self.ignores_case else text
+
+    @cached_property
+    def _by_name(self) -> dict[str, int]:
+        """Of two values with one name, the first."""
+        named = [
+            (str(name), code) for code, label in self.labels.items() for name in (label, *self.aliases.get(code, ()))
+        ]
+        bare = [(name.removeprefix(self.prefix), code) for name, code in named]
+        return {self._key(name): code for name, code in reversed(named + bare)}
+
+    def in_turns(self, codes: np.ndarray) -> tuple[Parameter, np.ndarray]:
+        """A column in which each value goes by each of its names in turn, and the codec of that."""
+        numbers, turned = {label: code for code, label in self.labels.items()}, codes.copy()
+        for code, others in self.aliases.items():
+            own = [code, *(numbers.setdefault(name, len(numbers)) for name in others)]
+            turned[codes == code] = np.resize(own, np.count_nonzero(codes == code))
+        return replace(self, labels={code: label for label, code in numbers.items()}, aliases={}), turned
