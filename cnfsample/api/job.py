@@ -85,6 +85,8 @@ def _job(problem: ProblemLike, method: str, request: Request, given: Mapping[str
 
         if isinstance(source, Archive):
             return _saved_job(source, method, request, settings | selection)
+        if source.origin.tests and request.counts:
+            source = source.unweighted()
     options = checked_options(method, isinstance(source, Cnf), settings)
     rename_phase("optimising" if not isinstance(source, Cnf) and source.objective is not None else "reading")
     if request.goal is Goal.SAMPLE:  # a count or a saved sampler could not say that it rests on an unproved optimum

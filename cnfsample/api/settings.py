@@ -28,9 +28,12 @@ class Selection(TypedDict, total=False):
 
 class CoverSettings(Selection, total=False):
     presolve: bool | None
+    negative: object
+    groups: object
 
 
-class CountSettings(CoverSettings, total=False):
+class CountSettings(Selection, total=False):
+    presolve: bool | None
     encoding: str | Encoding | None
     compress: str | None
     guarantee: str | None
@@ -102,6 +105,11 @@ DESCRIPTIONS = entries("""\
     presolve: Whether to look for structure in the problem, and rewrite it to show that. It changes
         the speed and which methods apply, but never the solutions or their weights. By default it
         is done, except where `auto` has a small model.
+    negative: Values that should be refused, as a dict from variables, or their names, to a value or a
+        list of them. A row has at most one, and a combination without one counts only in a row without
+        one, unless no such row can have it.
+    groups: Variables that have a strength of their own, as a list of pairs such as `([a, b, c], 3)`. A
+        strength below `t` leaves out the combinations with more of the group's variables than that.
     encoding: How a model's integers become CNF: `"auto"` (the default), `"direct"`, `"order"`,
         `"log"`, or an `Encoding` of your own. It changes the speed, but never a count. Naming one
         keeps the method `auto` from the methods that need none.

@@ -23,7 +23,7 @@ from cnfsample.formats.load import load
 from cnfsample.formats.samples.writer import FORMATS
 from cnfsample.formats.source import reading_in
 from cnfsample.limits import DEFAULTS, limits
-from cnfsample.methods.options import COMPRESS, ENCODING, GUARANTEE, PRESOLVE, Option, in_command
+from cnfsample.methods.options import COMPRESS, ENCODING, GUARANTEE, PRESOLVE, Option, flag, in_command
 from cnfsample.plan.table import AUTO, METHODS, SAMPLING, readers
 
 Command = Callable[..., Any]
@@ -133,16 +133,28 @@ definitions = options(
         help="Look for MiniZinc's included files in this folder too; repeat it for more.",
     ),
 )
+PICT_MARKS = {
+    "value_separator": "between values. The default is a comma",
+    "alias_separator": "between the names of a value. The default is `|`",
+    "negative_prefix": "before a negative value. The default is `~`",
+}
+pict_options = options(
+    *(
+        option(Heading.INPUT, flag(name), metavar="C", help=f"In a PICT model, this character stands {where}.")
+        for name, where in PICT_MARKS.items()
+    ),
+    option(Heading.INPUT, "--case-sensitive", is_flag=True, help="Let a PICT model's names and values differ by case."),
+)
 FORMULA_OR_MODEL = (
-    "A formula in DIMACS, or a model in MiniZinc, FlatZinc, XCSP, SMT-LIB, CP-SAT, MPS, LP, UVL or FeatureIDE's XML. "
-    "Give `-` for standard input."
+    "A formula in DIMACS, or a model in MiniZinc, FlatZinc, XCSP, SMT-LIB, CP-SAT, MPS, LP, UVL, FeatureIDE's XML "
+    "or PICT's language. Give `-` for standard input."
 )
 ANY_PROBLEM = f"{FORMULA_OR_MODEL} It may also be a sampler that `compile` saved."
 
 
-def problem_files(meaning: str, name: str = "FILE") -> Callable[[Command], Command]:
+def problem_files(meaning: str, name: str = "FILE", takes_pict: bool = True) -> Callable[[Command], Command]:
     data = argument("data", "The data files of a MiniZinc model, and any further model files.", nargs=-1)
-    return options(argument("file", meaning, metavar=name), data, definitions)
+    return options(argument("file", meaning, metavar=name), data, definitions, *[pict_options] * takes_pict)
 
 
 assume = option(
@@ -289,8 +301,8 @@ sample_output = options(
         "format_name",
         type=click.Choice(FORMATS),
         metavar="NAME",
-        help="Write as {choices}. Where the extension picks none, the default is `dimacs` for a formula and `jsonl` "
-        "for a model.",
+        help="Write as {choices}. Where the extension picks none, the default is `dimacs` for a formula, `pict` for "
+        "a PICT model, and `jsonl` for any other.",
     ),
 )
 report = option(
@@ -317,7 +329,8 @@ def read_problem(arguments: dict[str, Any], *outputs: str | None) -> Any:
     paths = [arguments.pop("file"), *arguments.pop("data", ())]
     refuse_overwriting(paths, *outputs)
     bounds = arguments.pop("default_bounds", None)
-    problem = load(*paths, define=arguments.pop("define"), include=arguments.pop("include"), default_bounds=bounds)
+    reading = {name: arguments.pop(name) for name in ("define", "include", *PICT_MARKS, "case_sensitive")}
+    problem = load(*paths, default_bounds=bounds, **reading)
     tidy(arguments)
     return problem
 

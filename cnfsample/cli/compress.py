@@ -33,7 +33,9 @@ from cnfsample.tables.synthesis import MODES
         ),
     ],
 )
-@common.problem_files("A CSV table, or a model whose tables are each compressed. Give `-` for standard input.")
+@common.problem_files(
+    "A CSV table, or a model whose tables are each compressed. Give `-` for standard input.", takes_pict=False
+)
 @option(
     Heading.MAIN,
     "--mode",
@@ -101,7 +103,8 @@ def command(
         raise UsageError("--separator is one character, and not a quote or a line break")
     source = open_source(file).as_text()
     results: Iterable[Compressed]
-    if source.suffix in (".csv", ".tsv") or text_format(source) == "dimacs":
+    # A table's first line may look like a PICT model's, which has no tables.
+    if source.suffix in (".csv", ".tsv") or text_format(source) in ("dimacs", "pict"):
         table = read_table(source, header, separator)
         if not table.has_header and header is None:
             say(f"{source.name}: no header found; the first row is a tuple")

@@ -14,14 +14,17 @@ from cnfsample.cli.help import Command, Heading, option
 from cnfsample.cli.terminal import StatusLine, say, write_or_drop
 from cnfsample.clock import deadline_after
 from cnfsample.covers.covering import Cover, cover_of
+from cnfsample.covers.measuring import Coverage
 from cnfsample.covers.progress import COMPILING, Progress
 from cnfsample.covers.space import open_space
 from cnfsample.errors import Interrupted, Overdue, TimedOut
 from cnfsample.formats.destination import Destination
-from cnfsample.formats.samples.writer import SampleStream, sample_format, writer_for
+from cnfsample.formats.samples.writer import SampleStream, default_format, sample_format, writer_for
 from cnfsample.plan.journal import Journal
 from cnfsample.process import events
+from cnfsample.samples.drawn import layout_of_samples
 
+WITH_TEXT = ("jsonl", "csv", "tsv", "pict", "parquet", "dzn")  # formats
 DRAW_EVERY, LOG_EVERY = 0.5, 15.0  # seconds between words of progress, on a terminal and elsewhere
 strength = option(
     Heading.MAIN,
@@ -30,6 +33,25 @@ strength = option(
     metavar="N",
     default=2,
     help="Let this many variables make a combination, from 1 to 6. The default is 2, for pairs.",
+)
+
+requirements = common.options(
+    option(
+        Heading.MAIN,
+        "--group",
+        "groups",
+        multiple=True,
+        metavar="NAMES@N",
+        help="Give these variables a strength of their own, as in `os,cpu,disk@3`; repeat it for more.",
+    ),
+    option(
+        Heading.MAIN,
+        "--negative",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Mark a value that should be refused; repeat it for more. A row has at most one, and such rows do not "
+        "count for the other combinations.",
+    ),
 )
 
 
@@ -47,6 +69,7 @@ strength = option(
 )
 @common.problem_files(common.FORMULA_OR_MODEL)
 @strength
+@requirements
 @option(
     Heading.MAIN,
     "--seconds",
@@ -66,15 +89,22 @@ strength = option(
     Heading.MAIN,
     "--extend",
     metavar="SAMPLES",
-    help="Keep the rows of this file first, and add as few as the search can. Each must be a solution.",
+    help="Keep the rows of this file first, and add as few as the search can. Empty cells and missing "
+    "columns are filled, and other columns are carried along.",
+)
+@option(
+    Heading.MAIN,
+    "--drop-invalid",
+    is_flag=True,
+    help="Leave out the rows of `--extend` that are no solutions, and say which. By default they are an error.",
 )
 @option(
     Heading.MAIN,
     "--seed",
     type=click.IntRange(min=0),
     metavar="N",
-    help="Seed the search; by default a seed is picked. The same seed gives the same rows, unless `--seconds`, a "
-    "time-out or Ctrl-C ends the search.",
+    help="Seed the search; by default a seed is picked, or 0 for a PICT model. The same seed gives the same "
+    "rows, unless `--seconds`, a time-out or Ctrl-C ends the search.",
 )
 @common.sample_output
 @common.report
@@ -92,7 +122,10 @@ def command(output: str | None, report: str | None, format_name: str | None, exp
     format_name = sample_format(format_name, output)
     common.refuse_overwriting([settings["extend"] or "-"], output, report)
     with Destination(output) as destination, common.reporting(report) as write_report:
-        t, search = settings.pop("t"), {name: settings.pop(name) for name in ("seed", "seconds", "rows", "extend")}
+        t, search = (
+            settings.pop("t"),
+            {name: settings.pop(name) for name in ("seed", "seconds", "rows", "extend", "drop_invalid")},
+        )
         problem, deadline = common.read_problem(settings, output, report), deadline_after(stopping.time_left())
         try:
             with showing_progress(), events.listening((journal := Journal()).note):
@@ -104,9 +137,15 @@ def command(output: str | None, report: str | None, format_name: str | None, exp
             raise TimedOut("timed out before a cover was complete; show fewer variables, or lower -t") from None
         for line in journal.lines() or ["presolve had nothing to do"] if explain else ():
             write_or_drop(sys.stderr, line + "\n")
+        rows, name = result.array, format_name or default_format(space.layout)
+        if name in WITH_TEXT:
+            writer = writer_for(name, output, layout_of_samples(result))
+        elif rows.shape[1] > space.layout.width:
+            say(f"warning: {name} cannot hold the other columns of --extend, so they are left out")
+            rows = rows[:, : space.layout.width].astype(space.layout.dtype)
         with common.until_pipe_closes():
             stream = SampleStream(destination, writer, len(result))
-            stream.write(result.array)
+            stream.write(rows)
             stream.close()
         stop = result.stop if isinstance(result.stop, (TimedOut, Interrupted)) else None
         write_report(result.report() | {"status": stop.args[0] if stop else "done"})
@@ -114,15 +153,16 @@ def command(output: str | None, report: str | None, format_name: str | None, exp
     return stop.status if stop else 0
 
 
-def combinations_text(covered: int, feasible: int, t: int) -> str:
-    noun = {1: "value", 2: "pair", 3: "triple"}.get(t, f"{t}-way combination")
+def combinations_text(result: Cover | Coverage) -> str:
+    covered, feasible, t = result.covered, result.feasible, result.t
+    noun = "combination" if result.is_mixed else {1: "value", 2: "pair", 3: "triple"}.get(t, f"{t}-way combination")
     total = common.plural(feasible, f"feasible {noun}")
     # Rounded down, so that only a complete cover is 100%.
     return f"all {total}" if covered == feasible else f"{covered:,} of {total} ({10_000 * covered // feasible / 100}%)"
 
 
 def _summary(result: Cover) -> str:
-    held = combinations_text(result.covered, result.feasible, result.t)
+    held = combinations_text(result)
     is_least = result.is_complete and len(result) == result.lower_bound
     bound = f"lower bound {result.lower_bound:,}" + (", so none is smaller" if is_least else "")
     parts = [f"{common.plural(len(result), 'row')} with {held}", bound + ("" if result.is_complete else " for all")]

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from cnfsample.cli import common, stopping
-from cnfsample.cli.cover import combinations_text, showing_progress, strength
+from cnfsample.cli.cover import combinations_text, requirements, showing_progress, strength
 from cnfsample.cli.help import Command, Heading, argument, option
 from cnfsample.cli.terminal import printable
 from cnfsample.covers.measuring import Coverage, coverage
@@ -33,9 +33,11 @@ MOST_NAMED = 10  # invalid rows
 @common.problem_files(common.FORMULA_OR_MODEL, "PROBLEM")
 @argument(
     "samples",
-    "The file of rows, in the format `dimacs`, `jsonl`, `csv` or `npy`, or as UniGen, CMSGen or SPUR write them.",
+    "The file of rows, in the format `dimacs`, `jsonl`, `csv`, `tsv`, `parquet` or `npy`, or as PICT, "
+    "UniGen, CMSGen or SPUR write them.",
 )
 @strength
+@requirements
 @option(
     Heading.OUTPUT,
     "--plot",
@@ -76,7 +78,7 @@ def command(samples: str, plot: str | None, report: str | None, **settings: Any)
 
 
 def _lines(result: Coverage) -> list[str]:
-    lines = [f"{common.plural(result.rows, 'row')} with {combinations_text(result.covered, result.feasible, result.t)}"]
+    lines = [f"{common.plural(result.rows, 'row')} with {combinations_text(result)}"]
     if result.invalid:
         numbers = ", ".join(str(at + 1) for at in result.invalid[:MOST_NAMED])
         more = ", ..." if len(result.invalid) > MOST_NAMED else ""

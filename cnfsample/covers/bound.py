@@ -9,16 +9,25 @@ import numpy as np
 from cnfsample.clock import check_time
 from cnfsample.covers.combinations import WORD, packed
 from cnfsample.covers.search import Search
+from cnfsample.covers.space import Columns
 
 MOST_CANDIDATES, FEW_CANDIDATES = 6000, 400  # the latter where the loops are not compiled
 CANDIDATES_A_ROW = 100
 SPARE_COLUMNS = 3  # that makes 10 sets of two columns to try, and 84 of six
 
 
-def by_widest_columns(rows: np.ndarray, sizes: np.ndarray, t: int) -> int:
+def by_widest_columns(rows: np.ndarray, columns: Columns) -> int:
     """Different combinations of the same t columns need different rows. Constraints may thin out the very widest."""
-    widest = np.argsort(-sizes, kind="stable")[: t + SPARE_COLUMNS].tolist()
-    return max(len(set(map(tuple, rows[:, chosen].tolist()))) for chosen in combinations(widest, t))
+    widest = np.argsort(-columns.sizes, kind="stable")[: columns.t + SPARE_COLUMNS].tolist()
+    sets = np.array(list(combinations(widest, columns.t)))
+    wanted = sets[columns.wants(sets)] if columns.wants else sets
+    return max((len(set(map(tuple, rows[:, chosen].tolist()))) for chosen in wanted), default=0)
+
+
+def by_negative_values(rows: np.ndarray, is_negative: np.ndarray, has_all_pairs: bool) -> int:
+    """On the rows that have one. No two share a row, and each meets every value of the other columns that it can."""
+    having = (rows[(rows == value).any(axis=1)] for value in np.flatnonzero(is_negative))
+    return sum(max(len(set(column)) for column in own.T.tolist()) if has_all_pairs else 1 for own in having if len(own))
 
 
 def exclusive_combinations(search: Search, solutions: np.ndarray, kept: int, known: np.ndarray) -> np.ndarray:

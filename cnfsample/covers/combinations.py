@@ -8,6 +8,7 @@ a line of bits for each prefix, and in it a bit for each last value.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,7 @@ import numpy as np
 from cnfsample.clock import check_time
 
 WORD = np.dtype("<u8")
+Wants = Callable[[np.ndarray], np.ndarray]  # for each line of t columns
 MOST_ORDERED = 20_000_000  # rows times combinations; of more combinations, a random part stands for all
 
 
@@ -39,7 +41,9 @@ def subsets(n: int, size: int) -> np.ndarray:
 class Numbering:
     """Where each combination of t values has its place, for columns of these sizes."""
 
-    def __init__(self, sizes: np.ndarray, t: int) -> None:
+    def __init__(self, sizes: np.ndarray, t: int, wants: Wants | None = None) -> None:
+        """Only the combinations whose columns it `wants` are in any set."""
+        self._wants = wants
         self.t, self.columns, self.values = t, len(sizes), int(sizes.sum())
         self.column_of = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
         self.prefixes = subsets(self.values, t - 1)
@@ -66,14 +70,31 @@ class Numbering:
         """For each value, the bits of the values of later columns."""
         return np.array([packed(self.column_of > column) for column in range(self.columns)])[self.column_of]
 
+    @cached_property
+    def _unwanted_bits(self) -> np.ndarray:
+        assert self._wants
+        bits, firsts = np.zeros((len(self.prefixes), -(-self.values // 64)), WORD), self.column_of[self.prefixes]
+        for column in range(self.columns):
+            check_time()
+            is_wanted = self._wants(np.column_stack([firsts, np.full(len(firsts), column)]))
+            bits[~is_wanted] |= packed(self.column_of == column)
+        return bits
+
+    def unwanted(self) -> Combinations | None:
+        return None if self._wants is None else Combinations(self, self._bits(None) & self._unwanted_bits)
+
     def everything(self, partners: np.ndarray | None = None) -> Combinations:
         """The combinations in which each value is a partner of those before it."""
+        bits = self._bits(partners)
+        return Combinations(self, bits if self._wants is None else bits & ~self._unwanted_bits)
+
+    def _bits(self, partners: np.ndarray | None) -> np.ndarray:
         bits = np.tile(packed(np.ones(self.values, bool)), (len(self.prefixes), 1))
         for values in self.prefixes.T:
             has_value = bits[np.arange(len(bits)), values >> 6] >> (values & 63).astype(WORD) & 1
             bits &= (self.partners if partners is None else partners)[values]
             bits[has_value == 0] = 0
-        return Combinations(self, bits)
+        return bits
 
     def covered(self, rows: np.ndarray) -> Combinations:
         missing = self.everything()
@@ -110,13 +131,15 @@ class Combinations:
     def copy(self) -> Combinations:
         return Combinations(self.numbering, self.bits.copy())
 
-    def remove_row(self, row: np.ndarray) -> int:
-        """Take out the row's combinations, and say how many of them were here."""
+    def remove_row(self, row: np.ndarray, but: Combinations | None = None) -> int:
+        """Take out the row's combinations, `but` some, and say how many of them were here."""
         check_time()
         lines = self.numbering.lines_of(row)
         lines = lines[self._may_hold[lines]]
         before = self.bits[lines]
         found = before & self.numbering.bits_of(row)
+        if but is not None:
+            found &= ~but.bits[lines]
         before ^= found
         self.bits[lines], self._may_hold[lines] = before, before.any(axis=1)
         return int(np.bitwise_count(found).sum())

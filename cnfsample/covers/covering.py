@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import math
-import os
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cnfsample.api.progress import phase
 from cnfsample.api.settings import CoverSettings, spelt_out
 from cnfsample.clock import deadline_after, until
+from cnfsample.covers.building import Builder, Phase, Rows, curve
 from cnfsample.covers.combinations import best_first
-from cnfsample.covers.greedy import Greedy
+from cnfsample.covers.finishing import as_shown, lean_to_weights
 from cnfsample.covers.progress import Progress
-from cnfsample.covers.shrinking import Effort, Shrinker
+from cnfsample.covers.seeds import Seeds, seeds_of
+from cnfsample.covers.shrinking import Effort
 from cnfsample.covers.space import Space, open_space
-from cnfsample.errors import Error, Interrupted, TimedOut, UsageError, located, require_numbers
+from cnfsample.errors import Interrupted, TimedOut, UsageError, require_numbers
 from cnfsample.formats.problems import ProblemLike
-from cnfsample.limits import check_limit
+from cnfsample.methods.options import in_command
 from cnfsample.process import events
 from cnfsample.run.seeds import Seed, checked_seed, generator, whole_number
 from cnfsample.samples.drawn import HEURISTIC, Facts, Samples
 
-BYTES_A_CELL = 20  # that the search keeps for each row and value
+PICT_SEED = 0  # PICT gives the same rows each time, and its users' scripts count on that
+
+
+class _Found(NamedTuple):
+    values: np.ndarray
+    covered: int
+    feasible: int
+    lower_bound: int
 
 
 class Cover(Samples):
@@ -38,25 +46,19 @@ class Cover(Samples):
         lower_bound: A proved bound: no complete cover has fewer rows. With `extend`, it is for the
             covers that keep those rows.
         stop: The time-out or Ctrl-C that cut the search short, or `None`.
+        dropped: The positions, from 0, of the rows of `extend` that were left out.
+        is_mixed: Whether groups add combinations of another size than `t`.
     """
 
-    def __init__(
-        self,
-        space: Space,
-        rows: np.ndarray,
-        seed: int,
-        covered: int,
-        feasible: int,
-        bound: int,
-        stop: BaseException | None,
-    ) -> None:
-        self.t, self.covered, self.feasible, self.lower_bound = space.columns.t, covered, feasible, bound
-        self.is_complete, self.stop = covered == feasible, stop
-        details: dict[str, object] = {"t": self.t, "rows": len(rows), "feasible": feasible, "covered": covered}
-        details |= {"complete": self.is_complete, "lower_bound": bound}
-        super().__init__(
-            space.numbers[rows], space.layout, Facts("cover", HEURISTIC, space.optimum, details=details), seed
-        )
+    def __init__(self, space: Space, found: _Found, seeds: Seeds, seed: int, stop: BaseException | None) -> None:
+        self.t, self.covered, self.feasible, self.lower_bound = space.requirements.t, *found[1:]
+        self.is_complete, self.stop, self.dropped = self.covered == self.feasible, stop, seeds.dropped
+        self.is_mixed = sum(level.is_measured for level in space.requirements.levels) > 1
+        details: dict[str, object] = {"t": self.t, "rows": len(found.values), "feasible": self.feasible}
+        details |= {"covered": self.covered, "complete": self.is_complete, "lower_bound": self.lower_bound}
+        facts = Facts("cover", HEURISTIC, space.task.optimum, details=details | {"dropped": self.dropped})
+        facts.optimum_bound = space.task.optimum_bound
+        super().__init__(*as_shown(space, found.values, seeds.carried), facts, seed)
 
     def __repr__(self) -> str:
         held = f"{self.covered:,} of {self.feasible:,} combinations of {self.t}"
@@ -73,6 +75,7 @@ def cover(
     seconds: float | None = None,
     rows: int | None = None,
     extend: object = None,
+    drop_invalid: bool = False,
     timeout: float | None = None,
     **selection: Any,
 ) -> Cover:
@@ -84,14 +87,16 @@ def cover(
     Args:
         t: How many variables make a combination, from 1 to 6.
         seed: An integer of at least 0, or a numpy `Generator` to take one from. By default a random
-            seed is picked. The same seed gives the same rows, unless `seconds` or a time-out ends the
-            search.
+            seed is picked, or 0 for a PICT model. The same seed gives the same rows, unless `seconds`
+            or a time-out ends the search.
         seconds: How long to shrink the cover. By default the search does a counted amount of work,
             however fast the machine is.
         rows: The most rows to give. If no complete cover is found within that, they cover as much as
             the search can.
         extend: Rows to keep at the start of the cover: a path, a `Samples`, a list of dicts, a
-            data frame or an array. They count towards `rows`.
+            data frame or an array. Empty cells and missing columns are filled, and columns that are no
+            variable's are carried along. They count towards `rows`.
+        drop_invalid: If true, the rows of `extend` that are no solutions are left out, with a warning.
         timeout: The most seconds that the search may take. By default there is no limit.
 
     Returns:
@@ -106,56 +111,81 @@ def cover(
     deadline = deadline_after(timeout)
     with until(deadline):
         space = open_space(problem, t, selection, deadline)
-    return cover_of(space, seed, seconds, rows, extend, deadline)
+    return cover_of(space, seed, seconds, rows, extend, drop_invalid, deadline)
 
 
 def cover_of(
-    space: Space, seed: Seed, seconds: float | None, rows: int | None, extend: object, deadline: float | None
+    space: Space,
+    seed: Seed,
+    seconds: float | None,
+    rows: int | None,
+    extend: object,
+    drop_invalid: bool,
+    deadline: float | None,
 ) -> Cover:
     require_numbers({"--seconds": seconds})
     if seconds is not None and not (isinstance(seconds, Real) and 0 <= seconds < math.inf):
         raise UsageError("--seconds must be finite and at least 0")
+    if drop_invalid and extend is None:
+        raise UsageError("--drop-invalid needs --extend")
     most = 0 if rows is None else whole_number("--rows", rows, 1)
-    rng = generator(seed := checked_seed(seed))
+    rng = generator(seed := checked_seed(PICT_SEED if seed is None and space.is_of_pict else seed))
     with until(deadline):
-        solutions = [] if extend is None else _kept_solutions(space, extend)
-        kept = len(solutions)
-        if 0 < most < kept:
+        seeds = seeds_of(space, extend, drop_invalid, "--drop-invalid" if in_command.get() else "drop_invalid=True")
+        if 0 < most < (kept := len(seeds.rows.values)):
             raise UsageError(f"--rows counts the {kept:,} rows of --extend too, so it cannot be {most:,}")
-        greedy = Greedy(space, space.columns.rows(np.array(solutions, bool).reshape(kept, space.oracle.literals)), rng)
-        for solution in greedy.solutions():
-            solutions.append(solution)
-            memory = len(solutions) * (3 * len(solution) + BYTES_A_CELL * len(space.numbers))
-            check_limit("memory", memory, f"the cover has grown to {len(solutions):,} rows", "lower -t, or ")
-    shrinker, feasible = Shrinker(space, np.array(solutions), kept, rng), len(greedy.feasible)
-
-    def best_so_far(stop: BaseException | None) -> Cover:
-        # Checked and counted afresh, so that no slip in the search can pass for a complete cover.
-        if not space.are_solutions(shrinker.best):
-            raise Error("the search made a row that is no solution; this is a fault of cnfsample, so please report it")
-        found = space.columns.rows(shrinker.best)
-        events.emit(Progress("ordering", len(found)))
-        order, added = (each[: most or None] for each in best_first(found, kept, space.columns.numbering, rng))
-        return Cover(space, found[order], seed, sum(added), feasible, shrinker.lower_bound, stop)
-
+        search = (_InOnePhase if space.requirements.is_plain else _InPhases)(space, seeds.rows, most, rng)
     try:
         with until(deadline):
-            effort = Effort(space, seconds and seconds / (2 if most else 1))
-            shrinker.shrink(effort, most)
-            if 0 < most < len(shrinker.best):
-                shrinker.cut_to(most)
-                shrinker.cover_most(Effort(space, seconds and effort.seconds_left + seconds / 2), greedy.feasible)
-        return best_so_far(None)
+            search.improve(seconds)
+        return Cover(space, search.best(), seeds, seed, None)
     except (TimedOut, Interrupted, KeyboardInterrupt) as stop:
-        return best_so_far(stop)
+        return Cover(space, search.best(), seeds, seed, stop)
 
 
-def _kept_solutions(space: Space, samples: object) -> list[np.ndarray]:
-    solutions = []
-    for at, (row, is_known) in enumerate(zip(*space.rows_of(samples))):
-        if not (is_known and space.oracle.allows(space.columns.literals[row])):
-            cause = f"row {at + 1:,} is not a solution, so it cannot be kept; 'cnfsample coverage' lists such rows"
-            name = os.fsdecode(samples) if isinstance(samples, (str, os.PathLike)) else "extend"
-            raise Error(located(name, None, cause))
-        solutions.append(space.oracle.solution())
-    return solutions
+class _InOnePhase:
+    """It has a complete cover once it is made, and `best` is right at every moment after that."""
+
+    def __init__(self, space: Space, given: Rows, most: int, rng: np.random.Generator) -> None:
+        self._space, self._given, self._most, self._rng = space, given, most, rng
+        self._phase = Phase(space, space.requirements.levels[0], given, rng)
+
+    def improve(self, seconds: float | None) -> None:
+        space, shrinker, most = self._phase.space, self._phase.shrinker, self._most
+        effort = Effort(space, seconds and seconds / (2 if most else 1))
+        shrinker.shrink(effort, most)
+        if 0 < most < len(shrinker.best):
+            shrinker.cut_to(most)
+            shrinker.cover_most(Effort(space, seconds and effort.seconds_left + seconds / 2), self._phase.feasible)
+
+    def best(self) -> _Found:
+        values, numbering = self._phase.rows().values, self._phase.space.columns.numbering
+        lean_to_weights(self._space, values, self._given.is_frozen, self._rng)
+        events.emit(Progress("ordering", len(values)))
+        # Counted afresh, so that no slip in the search can pass for a complete cover.
+        order, added = (
+            each[: self._most or None] for each in best_first(values, len(self._given.values), numbering, self._rng)
+        )
+        return _Found(values[order], sum(added), len(self._phase.feasible), self._phase.shrinker.lower_bound)
+
+
+class _InPhases:
+    """Likewise. A phase cannot shrink once later ones rest on it, so it starts again to improve."""
+
+    def __init__(self, space: Space, given: Rows, most: int, rng: np.random.Generator) -> None:
+        self._space, self._given, self._most, self._rng = space, given, most, rng
+        self._built = Builder(space, given, 0, rng)
+
+    def improve(self, seconds: float | None) -> None:
+        shrunk = Builder(self._space, self._given, seconds, self._rng)
+        self._built = min(shrunk, self._built, key=lambda built: len(built.rows))
+
+    def best(self) -> _Found:
+        values, given = self._built.rows.copy(), len(self._given.values)
+        lean_to_weights(self._space, values, self._given.is_frozen, self._rng)
+        added, _ = curve(self._space, self._built.feasible, values)
+        # The rows that add most come first, but those with a negative value last.
+        ranks = np.lexsort((-np.array(added), self._space.is_negative[values].any(axis=1)))
+        values = values[np.concatenate([np.arange(given), ranks[ranks >= given]])][: self._most or None]
+        added, left = curve(self._space, self._built.feasible, values)
+        return _Found(values, sum(added), sum(added) + sum(map(len, left)), self._built.lower_bound)

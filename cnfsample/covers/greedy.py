@@ -6,7 +6,7 @@ takes in as many open combinations as fit. So when none is open, the rows cover 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from cnfsample.process import events
 
 MOST_CANDIDATES = 200_000  # open combinations that are tried for one row
 FIRST_CANDIDATES = 4  # for each value; while nearly everything is open, these fill a row
+BEGUN_CANDIDATES = 8  # times as many for a row that is begun, which most do not fit
 SCREENED_AT_ONCE, RARE = 1000, 0.2  # candidates; a share of them
 MOST_SETBACKS = 20  # for one row; each is a call of the solver, and after these it is asked for half as much each time
 PATIENCE = 300  # conflicts; a row that takes more is asked to hold less
@@ -35,17 +36,23 @@ class Greedy:
             self._open.remove_row(row)
         self._lessons: list[int] = []  # clauses that the solver found, for the propagator
 
-    def solutions(self) -> Iterator[np.ndarray]:
-        """Those that the given rows need to be a complete cover."""
+    def solutions(self, begun: Sequence[np.ndarray] = ()) -> Iterator[np.ndarray]:
+        """One with the literals of each row that is `begun`, and then those that a complete cover still needs."""
         columns = self.space.columns
         most = FIRST_CANDIDATES * len(columns.literals)
+        for literals in begun:
+            candidates = self.rng.permutation(self._open.some(BEGUN_CANDIDATES * most, self.rng))
+            solution = self._solution_with_most_of(columns.literals[candidates], literals)
+            self._open.remove_row(columns.rows(solution[None])[0])
+            self._rows += 1
+            yield solution
         while left := len(self._open):
             candidates = self.rng.permutation(self._open.some(min(most, MOST_CANDIDATES), self.rng))
             enough = len(candidates) // 2 if len(candidates) < left else 0
             candidates, most = self._screened(candidates, is_last=not enough), 2 * most
             while len(candidates := self._from_first_feasible(candidates)) > enough:
                 events.emit(Progress("building", self._rows, missing=left))
-                solution = self._solution_with_most_of(columns.literals[candidates])
+                solution = self._solution_with_most_of(columns.literals[candidates], columns.literals[candidates[0]])
                 left -= self._open.remove_row(columns.rows(solution[None])[0])
                 candidates = candidates[~solution[columns.literals][candidates].all(axis=1)]
                 self._rows += 1
@@ -79,13 +86,13 @@ class Greedy:
         if len(core) <= LONGEST_LESSON:
             self._lessons += [*(core ^ 1).tolist(), END]
 
-    def _solution_with_most_of(self, groups: np.ndarray) -> np.ndarray:
-        """It has the first group, which is known to be feasible."""
+    def _solution_with_most_of(self, groups: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """It has the `first` literals, which are known to be feasible."""
         oracle, propagator = self.space.oracle, self.space.propagator
         if len(self._lessons) * LITERALS_A_LESSON > oracle.literals:
             propagator.add(np.array(self._lessons, np.int32))
             self._lessons = []
-        first, others = groups[0], propagator.packed(groups).ravel()
+        others = propagator.packed(np.concatenate([np.repeat(first[:, None], groups.shape[1], axis=1), groups])).ravel()
         others = others[np.sort(np.unique(others, return_index=True)[1])]
         others = others[~np.isin(others, first)]
         at_random = 2 * np.arange(oracle.variables) + self.rng.integers(2, size=oracle.variables)

@@ -13,6 +13,7 @@ ROWS, KEPT, MISSING, LISTED, STEP, WORK, SEED, COUNTERS = range(8)
 # Lines of `scratch`.
 OTHERS, PLACES, MASK, MEMBERS, SCORES, CHANGES, SCRATCH_LINES = range(7)
 IS_LISTED, HEAVIER = 1, 2  # an entry of `weights` is this flag, plus HEAVIER for each unit of weight above 1
+UNWANTED = -2  # or else this, for a combination that need not be covered
 VACANT = -1
 PARK_MILLER, PRIME = 48_271, 2**31 - 1
 
@@ -59,6 +60,9 @@ def _book(ledger: Ledger, row: int, value: int, sign: int, last: int, rival: int
         member, waiting = min(member, waiting), max(member, waiting)
         scratch[MEMBERS, place] = member
         rank += binomials[place, member]
+    counters[WORK] += 20
+    if weights[rank] == UNWANTED:
+        return
     owner, change = (row, sign) if rival < 0 else (rival, -sign)
     change *= weight_of(weights[rank])
     for place in range(t):
@@ -71,7 +75,6 @@ def _book(ledger: Ledger, row: int, value: int, sign: int, last: int, rival: int
                 listed[counters[LISTED], place] = scratch[MEMBERS, place]
             listed[counters[LISTED], t] = rank
             counters[LISTED] += 1
-    counters[WORK] += 20
 
 
 @inner

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
-from itertools import accumulate
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,18 @@ import numpy as np
 from cnfsample.api.progress import phase
 from cnfsample.api.settings import CoverSettings, spelt_out
 from cnfsample.clock import deadline_after, until
-from cnfsample.covers.greedy import Greedy
+from cnfsample.covers.building import Builder, Rows, curve
 from cnfsample.covers.progress import Progress
 from cnfsample.covers.space import Space, open_space
 from cnfsample.formats.problems import ProblemLike
+from cnfsample.formats.samples.reader import as_array
 from cnfsample.process import events
 from cnfsample.run.seeds import generator
+from cnfsample.samples.layout import Layout
+from cnfsample.values.parameters import UNDETERMINED
 
 EXAMPLES = 5
+OPEN = -1  # the number of a result that is left open
 
 
 @dataclass
@@ -34,6 +37,7 @@ class Coverage:
         invalid: The positions, from 0, of the rows that are not solutions. Such a row covers nothing.
         missing: Up to five of the combinations that no row has, each as a dict from names to values.
         curve: How many combinations are covered after each row.
+        is_mixed: Whether groups add combinations of another size than `t`.
     """
 
     t: int
@@ -43,6 +47,7 @@ class Coverage:
     invalid: list[int]
     missing: list[dict[str, Hashable]]
     curve: list[int] = field(repr=False)
+    is_mixed: bool = field(default=False, repr=False)
 
     @property
     def share(self) -> float:
@@ -78,24 +83,53 @@ def coverage(
     deadline = deadline_after(timeout)
     with until(deadline):
         space = open_space(problem, t, selection, deadline)
-        rows, is_valid = space.rows_of(samples)
-        for at in np.flatnonzero(is_valid).tolist():
-            events.emit(Progress("checking", at))
-            is_valid[at] = space.oracle.allows(space.columns.literals[rows[at]])
-        greedy = Greedy(space, rows[is_valid], rng := generator(0))
-        for _ in greedy.solutions():  # completing the cover shows which of the other combinations are feasible
-            pass
-        missing = greedy.feasible.copy()
-        curve = list(accumulate(missing.remove_row(row) if valid else 0 for row, valid in zip(rows, is_valid)))
-    examples = rng.permutation(missing.some(1000 * EXAMPLES, rng))[:EXAMPLES]
-    named = [_named(space, values) for values in sorted(examples.tolist())]
-    invalid = np.flatnonzero(~is_valid).tolist()
-    return Coverage(space.columns.t, len(rows), len(greedy.feasible), max(curve, default=0), invalid, named, curve)
+        values, is_valid = _checked_rows(space, samples)
+        valid, rng = values[is_valid], generator(0)
+        # Completing the cover shows which of the other combinations are feasible.
+        feasible = Builder(space, Rows(valid, np.ones(valid.shape, bool)), 0, rng).feasible
+        added, left = curve(space, feasible, valid)
+    gains = np.zeros(len(values), int)
+    gains[is_valid] = added
+    levels = [level for level in space.requirements.levels if level.is_measured]
+    examples = [
+        np.flatnonzero(np.repeat(level.has, space.columns.sizes))[members].tolist()
+        for level, missing in zip(levels, left)
+        for members in rng.permutation(missing.some(1000 * EXAMPLES, rng))[:EXAMPLES]
+    ]
+    named, invalid = (
+        [_named(space, members) for members in sorted(examples[:EXAMPLES])],
+        np.flatnonzero(~is_valid).tolist(),
+    )
+    total, t = sum(added) + sum(map(len, left)), space.requirements.t
+    return Coverage(t, len(values), total, sum(added), invalid, named, gains.cumsum().tolist(), len(levels) > 1)
+
+
+def _checked_rows(space: Space, samples: object) -> tuple[np.ndarray, np.ndarray]:
+    """With whether each is a solution. A result may be left open, and then gets some value that fits."""
+    layout, results = space.layout, space.requirements.results
+    if results:
+        fields = [
+            replace(item, codec=replace(item.codec, labels={**item.codec.labels, OPEN: UNDETERMINED}))
+            if span.start in results
+            else item
+            for item, span in layout.spans()
+        ]
+        layout = Layout(fields, layout.dtype)
+    numbers = as_array(samples, layout, space.layout_of_all)
+    (values, is_known), is_open = space.values_of(numbers), np.zeros(numbers.shape, bool)
+    is_open[:, results] = numbers[:, results] == OPEN
+    is_valid = (is_known | is_open).all(axis=1)
+    for at in np.flatnonzero(is_valid).tolist():
+        events.emit(Progress("checking", at))
+        is_valid[at] = space.oracle.allows(space.columns.literals[values[at, ~is_open[at]]])
+        if is_valid[at] and results:
+            values[at] = space.columns.rows(space.oracle.solution()[None])[0]
+    return values, is_valid
 
 
 def _named(space: Space, values: list[int]) -> dict[str, Hashable]:
     names, named = space.layout.column_names(), {}
     for value in values:
-        name = names[space.columns.numbering.column_of[value]]
+        name = names[int(np.searchsorted(space.columns.sizes.cumsum(), value, side="right"))]
         named[name] = space.layout.place(name)[0].codec.value(space.numbers[value])
     return named

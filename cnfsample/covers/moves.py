@@ -48,11 +48,14 @@ class Solutions(NamedTuple):
     value_of: Array  # by literal, or NONE
     column_of: Array  # by value
     changed: Array  # by value and row: the step at which the row took that value, if it still has it
+    frozen: Array  # by row and literal: whether it must stay true. Later rows than it has are free.
 
 
 @inner
 def _cost(ledger: Ledger, solutions: Solutions, row: int, literal: int) -> int:
     """Of making a literal true that is false in the row."""
+    if row < solutions.frozen.shape[0] and solutions.frozen[row, literal ^ 1]:
+        return TABU
     value = solutions.value_of[literal ^ 1]
     if value == NONE:
         return 0
@@ -149,6 +152,10 @@ def _score_rows(formula: Formula, ledger: Ledger, solutions: Solutions, forced: 
     for row in range(rows):
         scratch[SCORES, row] = 0
     for at in range(forced):
+        for row in range(counters[KEPT], solutions.frozen.shape[0]):
+            scratch[SCORES, row] += TABU * (
+                solutions.frozen[row, formula.trail[at] ^ 1] and scratch[SCORES, row] < TABU
+            )
         value = solutions.value_of[formula.trail[at] ^ 1]
         if value != NONE:
             counters[WORK] += rows
@@ -229,8 +236,10 @@ def climb(formula: Formula, ledger: Ledger, solutions: Solutions, work: int) -> 
         row = counters[KEPT] + below(counters[ROWS] - counters[KEPT], counters)
         forced = assume(formula, 0, solutions.literal_of[below(solutions.literal_of.shape[0], counters)])
         cost = _repair(formula, ledger, solutions, row, forced, NEVER // 2)
+        for at in range(forced if row < solutions.frozen.shape[0] else 0):
+            cost = NEVER if solutions.frozen[row, formula.trail[at] ^ 1] else cost
         undo(formula, forced, 0)
-        if cost != NEVER:
+        if cost < TABU:
             before = counters[MISSING]
             change_row(ledger, solutions, row)
             if counters[MISSING] > before:

@@ -22,9 +22,19 @@ PATIENCE = 1000  # conflicts for one move
 
 class Search:
     def __init__(
-        self, space: Space, columns: Columns, solutions: np.ndarray, kept: int, missing: int, rng: np.random.Generator
+        self,
+        space: Space,
+        columns: Columns,
+        solutions: np.ndarray,
+        kept: int,
+        frozen: list[np.ndarray],
+        missing: int,
+        rng: np.random.Generator,
     ) -> None:
-        """The first `kept` solutions stay as they are. Together all of them lack `missing` combinations."""
+        """The first `kept` solutions stay as they are, and the next keep their `frozen` literals.
+
+        Together all of them lack `missing` combinations.
+        """
         self.space, self.columns, self.rng = space, columns, rng
         numbering, rows = columns.numbering, columns.rows(solutions)
         rows_with = np.zeros((numbering.values, -(-len(rows) // ROWS_A_WORD)), np.int64)
@@ -50,7 +60,14 @@ class Search:
         value_of = np.full(solutions.shape[1], moves.NONE, np.int32)
         value_of[columns.literals] = np.arange(numbering.values)
         changed = np.zeros_like(loss)
-        self._solutions = moves.Solutions(solutions.copy(), columns.literals, value_of, numbering.column_of, changed)
+        self._frozen = np.zeros((kept + len(frozen), solutions.shape[1]), bool)
+        for flags, literals in zip(self._frozen[kept:], frozen):
+            flags[literals] = True
+        self._solutions = moves.Solutions(
+            solutions.copy(), columns.literals, value_of, numbering.column_of, changed, self._frozen
+        )
+        if (unwanted := numbering.unwanted()) is not None:
+            self.ledger.weights[numbering.ranks(unwanted.some(len(unwanted), rng))] = ledger.UNWANTED
 
     def __len__(self) -> int:
         return int(self.counters[ROWS])
@@ -75,7 +92,7 @@ class Search:
 
     def drop_row(self) -> None:
         """The one that is missed least. The last row takes its place."""
-        kept, last, width = int(self.counters[KEPT]), len(self) - 1, len(self.columns.sizes)
+        kept, last, width = len(self._frozen), len(self) - 1, len(self.columns.sizes)
         rows, rows_with, loss = self.ledger[:3]
         row = kept + int(loss[:, kept : last + 1].sum(axis=0).argmin())
         step = max(1, self._slice() // math.comb(width, self.columns.t - 1))
@@ -118,7 +135,7 @@ class Search:
         oracle, row = self.space.oracle, int(self.rng.integers(self.counters[KEPT], len(self)))
         holds, conflicts = self._solutions.holds[row], oracle.conflicts
         oracle.prefer(np.flatnonzero(holds))
-        if oracle.allows_soon(literals, PATIENCE):
+        if oracle.allows_soon(np.append(literals, np.nonzero(self._frozen[row : row + 1])[1]), PATIENCE):
             changes = np.flatnonzero(oracle.solution() & ~holds)
             self.ledger.scratch[CHANGES, : len(changes) + 1] = len(changes), *changes
             self.space.loops.run(moves.change_row, self.ledger, self._solutions, row)

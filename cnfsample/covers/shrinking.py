@@ -50,19 +50,23 @@ class Effort:
 class Shrinker:
     """`best` and `lower_bound` are right at every moment, so a run may be cut short anywhere."""
 
-    def __init__(self, space: Space, complete: np.ndarray, kept: int, rng: np.random.Generator) -> None:
-        self.space, self.best, self.kept, self.rng = space, complete, kept, rng
+    def __init__(
+        self, space: Space, complete: np.ndarray, kept: int, frozen: list[np.ndarray], rng: np.random.Generator
+    ) -> None:
+        """The first `kept` rows stay as they are, and the next keep their `frozen` literals."""
+        self.space, self.best, self.kept, self._frozen, self.rng = space, complete, kept, frozen, rng
         self._rows = space.columns.rows(complete)
-        by_columns = bound.by_widest_columns(self._rows, space.columns.sizes, space.columns.t)
-        self.lower_bound = max(by_columns, kept + (len(complete) > kept))
+        by_columns = bound.by_widest_columns(self._rows, space.columns)
+        self.lower_bound = max(by_columns, kept + (len(complete) > kept), kept + len(frozen))
 
     def shrink(self, effort: Effort, enough: int) -> None:
         """Look for a complete cover of fewer rows, but not for fewer than `enough`."""
         if len(self.best) <= max(enough, self.lower_bound):
             return
-        columns = self.space.columns.only(_are_telling(self._rows, self.space.columns))
+        columns = self.space.columns
+        columns = columns if columns.wants else columns.only(_are_telling(self._rows, columns))
         feasible = columns.numbering.covered(columns.rows(self.best))
-        search = Search(self.space, columns, self.best, self.kept, 0, self.rng)
+        search = Search(self.space, columns, self.best, self.kept, self._frozen, 0, self.rng)
         exclusive, next_proof = np.empty((0, columns.t), np.int32), 0
         while len(self.best) > max(enough, self.lower_bound):
             events.emit(Progress("shrinking", len(self.best), lower_bound=self.lower_bound))
@@ -82,8 +86,8 @@ class Shrinker:
                 effort.note_gain(search.work)
 
     def cut_to(self, rows: int) -> None:
-        columns = self.space.columns
-        self.best = self.best[best_first(columns.rows(self.best), self.kept, columns.numbering, self.rng)[0][:rows]]
+        columns, given = self.space.columns, self.kept + len(self._frozen)
+        self.best = self.best[best_first(columns.rows(self.best), given, columns.numbering, self.rng)[0][:rows]]
 
     def cover_most(self, effort: Effort, feasible: Combinations) -> None:
         """Change the rows, which may be too few for a complete cover, so that they miss less."""
@@ -91,7 +95,7 @@ class Shrinker:
         least = len(feasible) - len(columns.numbering.covered(columns.rows(self.best)))
         if not least or len(self.best) == self.kept:
             return
-        search = Search(self.space, columns, self.best, self.kept, least, self.rng)
+        search = Search(self.space, columns, self.best, self.kept, self._frozen, least, self.rng)
         is_near, has_stalled = False, False
         while least and not effort.is_spent(search.work):
             events.emit(Progress("improving", len(self.best), missing=least))
@@ -108,7 +112,7 @@ def _are_telling(rows: np.ndarray, columns: Columns) -> np.ndarray:
 
     The rows are a complete cover. If that has every feasible pair, two columns that go together in it always do.
     """
-    is_telling = columns.sizes > 1
+    is_telling = (rows != rows[0]).any(axis=0)
     if columns.t > 1:
         first_row_with = np.zeros(len(columns.literals), np.int32)
         for at in reversed(range(len(rows))):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.util import find_spec
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _DIMACS = re.compile(rb"\s*(?:[cC](?:\s|$)|[pP]\s+[a-zA-Z]+\s+\d|-?\d|x\s*-?\d)")
 _BY_SUFFIX = {".uvl": "uvl", ".fzn": "flatzinc", ".mzn": "minizinc", ".xml": "xcsp", ".xcsp": "xcsp", ".xcsp3": "xcsp"}
 _BY_SUFFIX |= {".smt2": "smtlib", ".smt": "smtlib", ".pbtxt": "cpsat", ".textproto": "cpsat"}
-_BY_SUFFIX |= {".mps": "mps", ".lp": "lp"}
+_BY_SUFFIX |= {".mps": "mps", ".lp": "lp", ".pict": "pict"}
 _MPS = re.compile(rb"(?:\s|\*.*)*+(?:NAME\b|OBJSENSE\b|ROWS\s)(?s:.*?)\nCOLUMNS\s")
 _LP = re.compile(
     rb"(?is)(?:\s|\\[^\n]*)*+(?:min|max)(?:imi[sz]e|imum)?\s.*?\n\s*(?:subject to|such that|st|s\.t\.)[\s:]"
@@ -29,7 +29,13 @@ _CPSAT = re.compile(rb'(?:\s|#.*)*+(?:name:\s*".*"\s*)?variables\s*:?\s*\{')
 _XML_PROLOG = rb"(?s)\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*|<![^>]*>\s*)*+"
 _FEATUREIDE = re.compile(_XML_PROLOG + rb"<(?:featureModel|extendedFeatureModel)[\s/>]")
 _UVL = re.compile(rb"(?m)^[ \t]*features[ \t]*(?://.*)?$")
+# A clause; or an item of MiniZinc, which may follow a declaration such as `int: n;`.
+_NOT_PICT = re.compile(
+    rb"(?m)^[ \t]*(?:-?\d+[ \t]+)+0[ \t]*$|(?:^|;)[ \t]*(?:constraint|solve|var|include|array)\b[^\n,]*;"
+)
 _MINIZINC_ITEM = re.compile(rb"\b(?:constraint|solve|var|include)\b[^;]*;")
+_PICT_OPTIONS = {"o": "-t", "d": "--value-separator", "a": "--alias-separator", "n": "--negative-prefix"}
+_PICT_OPTIONS |= {"e": "--extend", "r": "--seed", "c": "--case-sensitive", "s": "--report"}
 
 
 def _is_binary_cpsat(source: Source) -> bool:
@@ -39,6 +45,14 @@ def _is_binary_cpsat(source: Source) -> bool:
     if name := re.match(rb"\x0a([\x80-\xff]{0,4}[\x00-\x7f])", data):  # its length, seven bits to a byte
         after_name = name.end() + sum((byte & 0x7F) << 7 * at for at, byte in enumerate(name[1]))
     return source.suffix == ".pb" or data.startswith(b"\x12", after_name)
+
+
+def _is_pict(source: Source) -> bool:
+    """By its first line that is no comment. An old spelling has a comma after the name, as any table does."""
+    first = re.match(rb"(?:\s|#.*)*+(.*)", source.data)[1].strip()  # type: ignore[index]
+    if first.startswith((b"%", b"/*", b"//")) or _NOT_PICT.search(source.data[:1_000_000]):
+        return False
+    return b":" in first or (b"," in first and source.suffix == ".txt")
 
 
 def text_format(source: Source) -> str:
@@ -61,6 +75,8 @@ def text_format(source: Source) -> str:
         return "lp"
     if not _DIMACS.match(start) and _UVL.search(source.data[:1_000_000]):
         return "uvl"
+    if _is_pict(source):
+        return "pict"
     if _DIMACS.match(start) or not _MINIZINC_ITEM.search(source.data[:1_000_000]):
         return "dimacs"
     from cnfsample.formats.flatzinc.parser import is_flatzinc
@@ -75,11 +91,15 @@ def load(
     include: Path | Iterable[Path] = (),
     code_page: str | None = None,
     default_bounds: tuple[float, float] | None = None,
+    value_separator: str | None = None,
+    alias_separator: str | None = None,
+    negative_prefix: str | None = None,
+    case_sensitive: bool = False,
 ) -> Any:
     """Read a problem from a file, whose format is told by its content first and its extension second.
 
-    The formats are DIMACS, FlatZinc, MiniZinc, XCSP, SMT-LIB, CP-SAT, MPS, LP, UVL, FeatureIDE's XML and
-    saved samplers.
+    The formats are DIMACS, FlatZinc, MiniZinc, XCSP, SMT-LIB, CP-SAT, MPS, LP, UVL, FeatureIDE's XML,
+    PICT's models and saved samplers.
 
     Args:
         path: The file to read, or `"-"` for standard input.
@@ -89,6 +109,10 @@ def load(
         code_page: The encoding of text that is not UTF-8. The default is `"cp1252"`.
         default_bounds: A pair `(low, high)` that bounds each variable of an SMT-LIB, MPS or LP file for
             which the constraints give no bounds.
+        value_separator: For a PICT model, the character between values. The default is `","`.
+        alias_separator: For a PICT model, the character between a value's names. The default is `"|"`.
+        negative_prefix: For a PICT model, the character that marks a negative value. The default is `"~"`.
+        case_sensitive: If true, the names and values of a PICT model differ by case.
 
     Returns:
         A problem for `sample`, `count` and the like. Unless the file is DIMACS or a saved sampler, it
@@ -107,8 +131,12 @@ def load(
         path, data = models[0], (path, *(other for other in data if other is not models[0]))
     definitions = [define] if isinstance(define, str) else list(define)
     folders = [include] if isinstance(include, (str, os.PathLike)) else list(include)
+    marks = {"value_separator": value_separator, "alias_separator": alias_separator, "negative_prefix": negative_prefix}
+    given = {
+        name: mark for name, mark in (marks | {"case_sensitive": case_sensitive or None}).items() if mark is not None
+    }
     with reading_in(code_page):
-        return read_problem(open_source(path), data, definitions, folders, checked_bounds(default_bounds))
+        return read_problem(open_source(path), data, definitions, folders, checked_bounds(default_bounds), given)
 
 
 def checked_bounds(bounds: Any) -> tuple[float, float] | None:
@@ -126,6 +154,7 @@ def read_problem(
     define: list[str],
     include: Sequence[Path] = (),
     default_bounds: tuple[float, float] | None = None,
+    pict_marks: Mapping[str, Any] | None = None,
 ) -> Any:
     if source.data.startswith(ARCHIVE_MAGIC[:10]):
         kind = "archive"
@@ -133,6 +162,13 @@ def read_problem(
         kind = "binary cpsat" if _is_binary_cpsat(source) else text_format(source := source.as_text())
     if default_bounds and kind not in ("smtlib", "mps", "lp"):
         raise UsageError(f"--default-bounds is for SMT-LIB, MPS, LP and z3, and {source.name} is none of those")
+    if pict_marks and kind == "dimacs" and not _NOT_PICT.search(source.data):  # other marks may have hidden what it is
+        kind = "pict"
+    if pict_marks and kind != "pict":
+        raise UsageError(f"--{min(pict_marks).replace('_', '-')} is for PICT's models, and {source.name} is not one")
+    for word in map(os.fsdecode, data) if kind == "pict" else ():
+        if (flag := re.fullmatch(r"/([a-z])(:.*)?", word.lower())) and flag[1] in _PICT_OPTIONS:
+            raise UsageError(f"PICT's option /{flag[1]} is spelt {_PICT_OPTIONS[flag[1]]} here")
     if kind != "minizinc" and (data or define or include):
         raise UsageError(f"data files, -D and -I are for MiniZinc models, and {source.name} is not one")
     if kind == "archive":
@@ -149,6 +185,11 @@ def read_problem(
         from cnfsample.formats.minizinc.reader import read_minizinc
 
         return model_of(read_minizinc(source, data, define, include))
+    if kind == "pict":
+        from cnfsample.formats.pict.reader import read_pict
+        from cnfsample.formats.pict.syntax import Marks
+
+        return model_of(read_pict(source, Marks(**pict_marks or {}).checked()))
     return model_of(_read_draft(kind, source, default_bounds))
 
 

@@ -88,7 +88,7 @@ def read_sheet(source: Source, separator: str | None = None, keeps_indents: bool
 
 
 def read_tabbed(source: Source, pads: bool) -> Sheet:
-    """As PICT reads and writes a table: tabs alone end a cell, and a quote is text. If it `pads`, a row may end early."""
+    """As PICT reads and writes a table: tabs alone end a cell, and a quote is text. If it `pads`, rows may be short."""
     lines = [(number, line.split("\t")) for number, line in in_time(enumerate(source.text_in().split("\n"), 1)) if line]
     width = len(lines[0][1])
     for number, row in lines:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -36,6 +36,16 @@ class Native(NamedTuple):
     constraints: tuple[Expr, ...]  # what its constraints were read as
 
 
+class TestPlan(NamedTuple):
+    """What a PICT model asks of a cover, by the names of its parameters."""
+
+    negative: Sequence[tuple[str, object]]
+    groups: Sequence[tuple[Sequence[str], int | None]]  # with a strength, unless that is the cover's own
+    orders: Mapping[str, int]
+    results: Sequence[str]
+    weights: Mapping[str, Mapping[int, int]]  # they are the problem's weights too, but only hints: no count has them
+
+
 class Origin(NamedTuple):
     """What a reader knows of a model, beyond its solutions."""
 
@@ -44,6 +54,7 @@ class Origin(NamedTuple):
     always_selected: frozenset[str] = frozenset()  # of a feature model: features with a value that is never absent
     prefers_clauses: bool = False  # whether to sample it as CNF for as long as it is all logic
     native: Native | None = None
+    tests: TestPlan | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +114,10 @@ class Problem:
         return Csp(list(shown), list(self.constraints), {var: some for var, some in self.weights.items() if some})
 
     def showing(self, items: Iterable[object]) -> Problem:
-        return replace(self, chosen=tuple(selected(self.declared, items)), origin=self.origin._replace(unshowable=None))
+        chosen, weights = tuple(selected(self.declared, items)), self.weights
+        if self.origin.tests:
+            weights = {var: weights[var] for var in variables_of(chosen) if var in weights}
+        return replace(self, chosen=chosen, weights=weights, origin=self.origin._replace(unshowable=None))
 
     def restricted(self, constraints: Iterable[Expr]) -> Problem:
         return replace(self, constraints=(*self.constraints, *conjuncts(constraints)))

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import Error, InputWarning, UsageError
+from cnfsample.errors import OBJECTIVE, Error, InputWarning, UsageError
 from cnfsample.samples.layout import CnfLayout
 from cnfsample.samples.records import as_condition
-from cnfsample.shape.case import ASSUME, OBJECTIVE, Case
+from cnfsample.shape.case import ASSUME, Case
 from cnfsample.shape.gap import checked_aim
 from cnfsample.shape.task import Task, assignment
 
@@ -45,7 +45,7 @@ def make_task(
     if isinstance(problem, Cnf):
         if asked:
             raise UsageError(NO_OBJECTIVE)
-        return _cnf_task(problem, _split_names(show, problem.names.values()), assume)
+        return _cnf_task(problem, split_names(show, problem.names.values()), assume)
     from cnfsample.model.problem import Problem
     from cnfsample.shape.model_task import model_task
 
@@ -58,7 +58,7 @@ def make_task(
 
         show = own_variables(problem, show)
         assume = None if assume is None else own_assumptions(problem, assume)
-    if (shown := _split_names(show, problem.declared)) is not None:
+    if (shown := split_names(show, problem.declared)) is not None:
         problem = problem.showing(shown if isinstance(shown, (list, tuple)) else [shown])
     return model_task(problem, aim, assume, encoding, deadline)
 
@@ -84,13 +84,13 @@ def _assumed_literals(cnf: Cnf, assume: object) -> list[int]:
     return [(column + 1) * (1 if value else -1) for column, value in assignment(everything, assume)]
 
 
-def _split_names(show: Any, known: Iterable[str]) -> Any:
+def split_names(show: Any, known: Iterable[str]) -> Any:
     """A text is cut at commas and spaces, but not within brackets, double quotes or a name that has them."""
     if not isinstance(show, str):
         return show
     spaced = sorted((name for name in known if re.search(r"[,\s]", name) and name in show), key=len, reverse=True)
     whole_names = "".join(rf"{re.escape(name)}(?=[,\s]|$)|" for name in spaced)
-    pieces = re.findall(rf'"([^"]+)"|({whole_names}(?:\[[^\]]*\]|[^,\s])+)', show)
+    pieces = re.findall(rf'"([^"]+)"|({whole_names}(?:\[[^\]]*\]|\([^)]*\)|[^,\s])+)', show)
     return [in_quotes or plain for in_quotes, plain in pieces]
 
 

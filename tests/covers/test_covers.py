@@ -11,6 +11,7 @@ import cnfsample as cs
 from cnfsample.covers import bound, greedy, moves, search, shrinking, space
 from cnfsample.covers import combinations as combination_sets
 from cnfsample.covers.progress import Progress
+from cnfsample.covers.space import Columns
 from cnfsample.model.model import problem_of
 from cnfsample.process import events
 from cnfsample.sat.packages import installed
@@ -157,7 +158,7 @@ def test_invalid_rows_cover_nothing_and_cannot_be_kept():
     rows = [{"a": 0, "b": 1}, {"a": 1, "b": 1}, {"a": 0, "b": 7}]
     measured = cs.coverage(m, rows)
     assert (measured.invalid, measured.curve, measured.share) == ([1, 2], [1, 1, 1], 1 / 3)
-    with pytest.raises(cs.Error, match="row 2 is not a solution"):
+    with pytest.raises(cs.Error, match="rows 2, 3 are not solutions"):
         cs.cover(m, extend=rows)
 
 
@@ -292,7 +293,7 @@ def test_the_bound_looks_past_two_wide_columns_that_exclude_each_other():
     x = m.ints("x", 3, 0, 3)
     m.add(x[0] != x[1])
     assert cs.cover(m, seed=1, rows=1, seconds=0).lower_bound == 16
-    assert bound.by_widest_columns(cs.cover(m, seed=1).array, np.full(3, 4), 2) == 16
+    assert bound.by_widest_columns(cs.cover(m, seed=1).array, Columns(np.full(3, 4), np.arange(12), 2)) == 16
 
 
 def test_too_many_columns_are_refused_before_anything_is_encoded(monkeypatch):

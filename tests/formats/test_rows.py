@@ -100,7 +100,8 @@ def test_every_kind_of_option_is_read_back_as_it_was_written(tmp_path, options, 
 def test_a_column_that_is_no_variable_is_warned_of(tmp_path):
     (path := tmp_path / "rows.csv").write_text("engine,result,cores,disks\nsqlite,passed,1,3\n")
     with pytest.warns(cs.InputWarning, match="no variable of the problem is left out: 'result'"):
-        assert cs.cover(servers(), extend=path, seed=1)[0] == ROW
+        assert not cs.coverage(servers(), path).invalid
+    assert cs.cover(servers(), extend=path, seed=1)[0] == ROW | {"result": "passed"}
 
 
 @pytest.mark.parametrize(

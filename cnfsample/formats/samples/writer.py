@@ -165,10 +165,12 @@ def is_of_pict(layout: Layout) -> bool:
     return layout.numbers is None and any(isinstance(item.codec, Parameter) for item in layout.fields)
 
 
+def default_format(layout: Layout) -> str:
+    return "dimacs" if layout.numbers is not None else "pict" if is_of_pict(layout) else "jsonl"
+
+
 def writer_for(name: str | None, path: str | None, layout: Layout) -> Writer:
-    name = sample_format(name, path) or (
-        "dimacs" if layout.numbers is not None else "pict" if is_of_pict(layout) else "jsonl"
-    )
+    name = sample_format(name, path) or default_format(layout)
     if layout.numbers is None:  # the options of a model in Python may be any objects
         layout = Layout(
             [replace(item, codec=item.codec.in_plain_data(item.name, False)) for item in layout.fields], layout.dtype

@@ -1,0 +1,1 @@
+"""The model files of PICT, the tool for pairwise testing."""
