@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from cnfsample.covers.covering import Cover, cover_of
 from cnfsample.covers.measuring import Coverage
 from cnfsample.covers.progress import COMPILING, Progress
 from cnfsample.covers.space import open_space
-from cnfsample.errors import Interrupted, Overdue, TimedOut
+from cnfsample.errors import Interrupted, Overdue, TimedOut, UsageError
 from cnfsample.formats.destination import Destination
 from cnfsample.formats.samples.writer import SampleStream, default_format, sample_format, writer_for
 from cnfsample.plan.journal import Journal
@@ -119,6 +120,8 @@ def command(output: str | None, report: str | None, format_name: str | None, exp
     uniform, and the first ones cover most. The summary gives a proved lower bound on their number. Once a cover is
     complete, Ctrl-C or a time-out writes the best one so far.
     """
+    if output and re.fullmatch(r":(\d+|max)", output):
+        raise UsageError(f"PICT's option -o{output} is spelt -t here; to write to such a file, say -o ./{output}")
     format_name = sample_format(format_name, output)
     common.refuse_overwriting([settings["extend"] or "-"], output, report)
     with Destination(output) as destination, common.reporting(report) as write_report:

@@ -88,7 +88,8 @@ class Builder:
         rows, least = given.only(is_positive), 0
         if positive:
             rows = self._stage(positive, rows, self.feasible.positive)
-            least = max(self._first_bound, *(self._by_columns(level, rows.values) for level in wanted.levels))
+            measured = (level for level in wanted.levels if level.is_measured)
+            least = max(self._first_bound, *(self._by_columns(level, rows.values) for level in measured))
         places = np.argsort(~is_positive, kind="stable")  # of the given rows, as they now stand
         if positive is not space:
             first, later = int(is_positive.sum()), len(rows.values)

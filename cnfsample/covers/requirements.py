@@ -126,9 +126,10 @@ def _has_a_combination(has: np.ndarray, t: int, weaker: list[Group]) -> bool:
 
 def _pairs(layout: Layout, groups: Any) -> list[tuple[object, Any]]:
     """From a dict, pairs, or texts such as `A,B,C@3`."""
-    listed = groups.items() if isinstance(groups, Mapping) else [groups] if isinstance(groups, str) else groups or ()
+    if isinstance(groups, str) or not isinstance(groups, Iterable):
+        groups = [] if groups is None else [groups]
     pairs = []
-    for group in listed:
+    for group in groups.items() if isinstance(groups, Mapping) else groups:
         if isinstance(group, str) and (parts := group.rpartition("@"))[2].strip().isdecimal() and parts[0]:
             group = split_names(parts[0].strip("{} "), layout.column_names()), int(parts[2])
         if not isinstance(group, Sequence) or isinstance(group, str) or len(group) != 2:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cnfsample.covers.building import Rows
 from cnfsample.covers.space import Space
-from cnfsample.errors import Error, InputWarning, located
+from cnfsample.errors import Error, InputWarning, located, quoted
 from cnfsample.formats.samples.reader import as_partial_rows
 
 MOST_NAMED = 10  # rows in a message
@@ -29,6 +29,10 @@ def seeds_of(space: Space, given: object, drops_invalid: bool, option: str) -> S
         return Seeds(Rows(np.empty((0, width), np.int32), np.empty((0, width), bool)), {}, [])
     name = os.fsdecode(given) if isinstance(given, (str, os.PathLike)) else "extend"
     partial = as_partial_rows(given, space.layout, space.layout_of_all)
+    if partial.carried and len(empty := np.flatnonzero(~partial.is_filled.any(axis=0))):  # as if a name is misspelt
+        column, variable = quoted(next(iter(partial.carried))), quoted(space.layout.column_names()[empty[0]])
+        cause = f"{column} is no variable, so it is carried along; no row has {variable}, so that is filled"
+        warnings.warn(located(name, None, cause), InputWarning, stacklevel=3)
     partial.is_filled[:, space.requirements.results] = False
     values, is_known = space.values_of(partial.numbers)
     faults = dict(partial.faults)

@@ -29,9 +29,10 @@ _CPSAT = re.compile(rb'(?:\s|#.*)*+(?:name:\s*".*"\s*)?variables\s*:?\s*\{')
 _XML_PROLOG = rb"(?s)\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*|<![^>]*>\s*)*+"
 _FEATUREIDE = re.compile(_XML_PROLOG + rb"<(?:featureModel|extendedFeatureModel)[\s/>]")
 _UVL = re.compile(rb"(?m)^[ \t]*features[ \t]*(?://.*)?$")
-# A clause; or an item of MiniZinc, which may follow a declaration such as `int: n;`.
+# A header or a clause of DIMACS; or an item of MiniZinc, which may follow a declaration such as `int: n;`.
 _NOT_PICT = re.compile(
-    rb"(?m)^[ \t]*(?:-?\d+[ \t]+)+0[ \t]*$|(?:^|;)[ \t]*(?:constraint|solve|var|include|array)\b[^\n,]*;"
+    rb"(?m)^[ \t]*(?:p[ \t]+[a-z]*cnf[ \t]+\d|(?:-?\d+[ \t]+)+0[ \t]*$)"
+    rb"|(?:^|;)[ \t]*(?:constraint|solve|var|include|array)\b[^\n,]*;"
 )
 _MINIZINC_ITEM = re.compile(rb"\b(?:constraint|solve|var|include)\b[^;]*;")
 _PICT_OPTIONS = {"o": "-t", "d": "--value-separator", "a": "--alias-separator", "n": "--negative-prefix"}
@@ -49,8 +50,12 @@ def _is_binary_cpsat(source: Source) -> bool:
 
 def _is_pict(source: Source) -> bool:
     """By its first line that is no comment. An old spelling has a comma after the name, as any table does."""
-    first = re.match(rb"(?:\s|#.*)*+(.*)", source.data)[1].strip()  # type: ignore[index]
-    if first.startswith((b"%", b"/*", b"//")) or _NOT_PICT.search(source.data[:1_000_000]):
+    first, more = re.match(rb"(?:\s|#.*)*+(.*)\s*(.?)", source.data).groups()  # type: ignore[union-attr]
+    if source.suffix in (".cnf", ".dimacs", ".csv", ".tsv") or first.startswith((b"%", b"/*", b"//")):
+        return False
+    if not (more or b"," in first) or _NOT_PICT.search(source.data[:1_000_000]):  # such as "404: Not Found"
+        return False
+    if first.rstrip().endswith(b";") and _MINIZINC_ITEM.search(source.data[:1_000_000]):
         return False
     return b":" in first or (b"," in first and source.suffix == ".txt")
 

@@ -21,6 +21,9 @@ class Parameter(Options):
     ignores_case: bool = True
 
     def number(self, value: object) -> int | None:
+        """An alias as it is spelt goes before a name that differs from it by case, or is an equal number."""
+        if isinstance(value, str) and value in self._by_spelling:
+            return self._by_spelling[value]
         if (code := super().number(value)) is not None or not isinstance(value, (str, int, float)):
             return code
         text = unguarded(str(value).strip())
@@ -31,11 +34,17 @@ class Parameter(Options):
         return text.upper() if self.ignores_case else text
 
     @cached_property
+    def _by_spelling(self) -> dict[str, int]:
+        """Of two values with one name, the one whose first name it is, or else the earlier."""
+        names = {str(label): code for code, label in self.labels.items()}
+        for code, others in self.aliases.items():
+            for name in others:
+                names.setdefault(str(name), code)
+        return names
+
+    @cached_property
     def _by_name(self) -> dict[str, int]:
-        """Of two values with one name, the first."""
-        named = [
-            (str(name), code) for code, label in self.labels.items() for name in (label, *self.aliases.get(code, ()))
-        ]
+        named = list(self._by_spelling.items())
         bare = [(name.removeprefix(self.prefix), code) for name, code in named]
         return {self._key(name): code for name, code in reversed(named + bare)}
 

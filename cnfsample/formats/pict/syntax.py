@@ -121,7 +121,16 @@ def parse(source: Source, marks: Marks) -> Document:
                 raise source.error(number, error) from None
     if not document.parameters:
         raise source.error(None, "a PICT model starts with its parameters, as in 'Size: 1, 2, 4'")
+    if not (document.rules or has_groups) and _may_be_a_table(source.text_in()):
+        first = quoted(next(iter(document.parameters.values())).name)
+        source.warn(None, f"this looks like a table, but is read as a PICT model whose first parameter is {first}")
     return document
+
+
+def _may_be_a_table(text: str) -> bool:
+    """PICT takes a comma after a name too."""
+    commas = {line.count(",") for _, line in meaningful_lines(text)}
+    return ":" not in text and len(commas) == 1 and commas != {0}
 
 
 def _parameter(source: Source, number: int, line: str, document: Document, marks: Marks) -> Parameter:
@@ -162,7 +171,7 @@ def _merged(values: list[Value]) -> list[Value]:
 
 def _sub_model(source: Source, number: int, line: str, document: Document, marks: Marks) -> list[SubModel]:
     """None, if PICT would skip it."""
-    found = re.fullmatch(r"\{([^}]*[^}\s][^}]*)\}\s*(?:@(.*))?", line)
+    found = re.fullmatch(r"\{\s*+([^}]++)\}\s*(?:@(.*))?", line)
     if not found or (found[2] is not None and _positive_whole(found[2]) is None):
         raise source.error(
             number, f"expected a sub-model, as in '{{ A, B, C }} @ 3', or a constraint, not {quoted(line)}"
