@@ -32,6 +32,8 @@ FILES = {
     "a.xml": '<instance format="XCSP3" type="CSP"><variables>' + '<var id="x">0</var>' * N + "<oops>",
     "f.xml": '<featureModel><struct><and name="R">' + '<feature name="f"/>' * N + "<oops>",
     "a.uvl": "features\n  R\n    optional\n" + "".join(f"      f{v}\n" for v in range(N)) + "oops",
+    "a.pict": "".join(f"p{v}: 0, 1\n" for v in range(N)) + "oops",
+    "b.pict": "p: 0, 1\n[p] = 0" + " OR [p] = 1" * N + " oops",
     "a.pbtxt": "variables { domain: 0 domain: 9 }\n" * N + "oops",
 }
 ROWS = ["1 2 0\n" * N, "1,2\n" + "1,1\n" * N, '{"1": true, "2": true}\n' * N, "#START_SAMPLES\n" + "1,11\n" * N]

@@ -44,6 +44,10 @@ FILES = {
         "f.smt2",
         each("(declare-const x{i} (_ BitVec 8))", n) + f"(assert (= x0 {each('(bvadd x{i} ', n)} x0 {')' * n}))",
     ),
+    "a chain of parameters": lambda n: (
+        "m.pict",
+        each("p{i}: a, b, ~c\n", n) + each('IF [p{i}] = "a" THEN [p{before}] <> [p{i}];\n', n, 1),
+    ),
     "texts": lambda n: uvl(each("   String s{i}\n", n), each(" s{i} == 'a{i}' | s{i} == 'b'\n", n)),
     "a chain of texts": lambda n: uvl(
         each("   String s{i}\n", n), f" s{n - 1} == 'a'\n" + each(" s{before} == s{i} | s{before} == 'b'\n", n, 1)

@@ -77,6 +77,7 @@ FILES = {
         "constraint 1 'apart' at {}:3",
     ),
     "m.uvl": ("features\n R\n  alternative\n   A\n   B\nconstraints\n A | B\n !A\n !B\n", [1, 2], "{}:9"),
+    "m.pict": ("A: 1, 2, 3\nB: 1, 2\n[A] > [B];\n[A] <> 1;\n[B] = 2 AND\n[A] < 3;\n", [0, 2], "{}:5"),
     "m.cnf": ("p cnf 3 4\n1 2 0\n3 0\n-1 0\n-2 1 0\n", [0, 2, 3], "clause 3: -2 1"),
 }
 
