@@ -16,6 +16,7 @@ from cnfsample.sat.highs import linprog, sparse_matrix
 from cnfsample.values.domain import Domain, Number
 
 MOST_PROGRAMS = 1000  # over one group of constraints; each takes some milliseconds
+MOST_ITERATIONS = 300  # it mostly needs a few dozen, but on some small programs it never ends
 LARGEST_COEFFICIENT = 1e15  # HiGHS refuses larger ones
 
 
@@ -82,7 +83,8 @@ def refuting_rows(rows: Sequence[LinearRow[Expr]]) -> list[int] | None:
     # The last row of the program makes the right-hand sides add up to -1.
     weights = [{**{terms[term]: weight for term, weight in row.weights.items()}, len(terms): row.high} for row in every]
     matrix, totals = sparse_matrix(weights, range(len(terms) + 1)).T, np.append(np.zeros(len(terms)), -1)
-    result = linprog(np.zeros(len(every)), A_eq=matrix, b_eq=totals, method="highs-ipm")  # simplex takes far longer
+    options = {"maxiter": MOST_ITERATIONS}  # of the interior-point method; simplex takes far longer
+    result = linprog(np.zeros(len(every)), A_eq=matrix, b_eq=totals, method="highs-ipm", options=options)
     if result.status != 0:
         return None
     total = combination(every[: len(sides)], multipliers := result.x[: len(sides)])

@@ -47,7 +47,7 @@ class _Verdict(NamedTuple):
 
 def _verdict(answer: Answer, places: list[int]) -> _Verdict:
     if not answer.is_refutation:
-        return _Verdict(None, answer.point is not None)
+        return _Verdict(None, answer.point is not None and answer.is_exact)
     return _Verdict(places if answer.core is None else [places[at] for at in answer.core])
 
 

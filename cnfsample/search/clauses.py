@@ -50,7 +50,7 @@ class Clauses(Searcher):
     def __init__(self, csp: Csp, encoding: str | Encoding = "auto", engine: engines.Name = "cadical195") -> None:
         super().__init__(csp)
         if csp.has_real_arithmetic():
-            raise Unfit("it has reals")
+            raise Unfit("no solver here takes reals, except in linear constraints that are not strict")
         self._encoder = Encoder(csp.constraints, encoding)
         self._columns = {var: Column.of(self._encoder.integer(var)) for var in self.variables}
         self._solver = Solver(self._encoder.builder.take(), engine=engine)

@@ -19,6 +19,7 @@ from cnfsample.search.cpsat_model import Translation
 from cnfsample.search.query import Answer, Point, Query, Searcher, Unfit
 
 ALONE_EFFORT = 3.0  # for one worker, which settles most models far sooner than the portfolio does
+SMALL_GAP, FINISHING_EFFORT = 0.01, 15.0  # it also closes such a gap a few times sooner
 PORTFOLIO = 8  # workers; with fewer CP-SAT leaves out some of its strategies, and another number gives other answers
 UNITS_AN_EFFORT = 0.5  # of its own measure of work; the other half is for what that leaves out
 # The seconds of a unit; and beside that of a call, of each variable and constraint, and of each term that a query adds.
@@ -49,13 +50,20 @@ class CpSat(Searcher):
             raise Unfit(f"CP-SAT refuses it: {fault.splitlines()[0]}")
 
     def solve(self, query: Query) -> Answer:
-        start = time.monotonic()
-        answer = self._run(replace(query, effort=min(query.effort, ALONE_EFFORT)), workers=1)
-        seconds = query.seconds - (time.monotonic() - start)
-        if answer.is_proved or query.effort <= ALONE_EFFORT or seconds <= 0 or query.suspects:
+        end = time.monotonic() + query.seconds
+
+        def going_on(known: Answer, effort: float, workers: int) -> Answer:
+            seconds = max(0.0, end - time.monotonic())
+            rest = replace(query, hint=known.point or query.hint, effort=effort, seconds=seconds)
+            return known.combined(self._run(rest, workers)) if seconds and not known.is_proved else known
+
+        answer = query.known or self._run(replace(query, effort=min(query.effort, ALONE_EFFORT)), workers=1)
+        if query.effort <= ALONE_EFFORT or query.suspects:
             return answer
-        rest = replace(query, hint=answer.point or query.hint, effort=query.effort - ALONE_EFFORT, seconds=seconds)
-        return answer.combined(self._run(rest, PORTFOLIO))
+        is_nearly_proved = answer.value - answer.floor <= SMALL_GAP * abs(answer.value) < math.inf
+        if is_nearly_proved and query.effort == math.inf:
+            answer = going_on(answer, FINISHING_EFFORT, workers=1)
+        return going_on(answer, query.effort - ALONE_EFFORT, PORTFOLIO)
 
     def solve_all(self, queries: Sequence[Query]) -> list[Answer]:
         with ThreadPoolExecutor(len(queries)) as threads:

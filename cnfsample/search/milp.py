@@ -12,6 +12,7 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from operator import attrgetter
 
 import numpy as np
 
@@ -21,9 +22,11 @@ from cnfsample.model.evaluate import satisfied
 from cnfsample.model.expr import BOOL, REAL, Expr, Var, conjuncts, describe, walk
 from cnfsample.model.linear import linear_form
 from cnfsample.model.linear_conditions import LinearRow, as_linear, as_row
+from cnfsample.model.operators import any_of
 from cnfsample.presolve.linear_bounds import refuting_rows
 from cnfsample.sat.highs import linprog, sparse_matrix
 from cnfsample.search.query import Answer, Point, Query, Searcher, Unfit, as_columns, value_at
+from cnfsample.search.vertex import exact_vertex
 from cnfsample.values.domain import Number
 from cnfsample.values.exact import as_compared
 
@@ -32,8 +35,9 @@ SECONDS_TO_START, SECONDS_A_WEIGHT = 0.02, 5e-5  # of its presolve, cuts and heu
 SECOND_OPINION = 0.5  # effort
 TRUSTED_WEIGHT, TRUSTED_SIZE = 10**7, 10**12  # in a row of integers; past them its tolerances could hide a solution
 MOST_LISTED = 64  # values of a variable, for each to get a column
-LARGEST = 10**15  # HiGHS refuses more
-TOLERANCE = 1e-6  # HiGHS's own, for rows with reals
+SMALLEST, LARGEST = Fraction(1, 10**6), 10**15  # HiGHS drops weights of 1e-9 or less, and refuses larger ones
+TOLERANCE, STRICT_TOLERANCE = 1e-6, 1e-9  # HiGHS's own, for rows with reals; and once that has misled it
+MOST_REPAIRS = 30  # of one answer; big-M rows need a few
 SIMPLE_DENOMINATOR = 10**6
 OPTIMAL, INFEASIBLE, UNBOUNDED = 0, 2, 3  # statuses of scipy's
 Weights = dict[Expr, Number]
@@ -224,44 +228,89 @@ class Highs(Searcher):
         return answer.combined(self._run(replace(query, effort=SECOND_OPINION, seconds=seconds), presolves=False))
 
     def _run(self, query: Query, presolves: bool) -> Answer:
-        program = self._base.fork()
+        """Integers that the reals fit only within HiGHS's tolerance are ruled out, and it runs again."""
+        program, end = self._base.fork(), time.monotonic() + query.seconds
         program.require([*query.extra, *query.suspects])
+        program.enter(() if query.goal is None else linear_form(query.goal)[0])
+        best = Answer()  # of the integers that have been ruled out
+        for repairs in range(MOST_REPAIRS):
+            query = replace(query, seconds=max(0.0, end - time.monotonic()))
+            answer, found = self._once(program, query, presolves, is_strict=repairs > 0)
+            if self._has_reals and found and not (answer.point is not None and answer.is_exact):
+                settled, culprits = self._settled(program, query, found)
+                if settled.point is not None and _is_close(settled.value, value_at(query.goal, _point_of(found))):
+                    answer = settled._replace(floor=settled.value if answer.is_proved else answer.floor)
+                elif settled.is_proved:
+                    best = min(best, settled._replace(floor=-math.inf), key=attrgetter("value"))
+                    program.require([any_of(term != found[term] for term in culprits)])
+                    continue
+            best = min(answer, best, key=attrgetter("value"))
+            return best._replace(floor=min(answer.floor, best.value), work=answer.work * (repairs + 1))
+        return best
+
+    def _settled(self, program: _Rows, query: Query, found: Weights) -> tuple[Answer, list[Expr]]:
+        """The best with the integers as they were found, if that is sure; and the integers that it depends on."""
+        integers = {term: value for term, value in found.items() if term.kind != REAL}
+        rest = program.fork()
+        rest.rows = [_given(row, integers) for row in program.rows]
+        if (needed := refuting_rows(rest.rows)) is not None:
+            terms = dict.fromkeys(term for at in needed for term in program.rows[at].weights)
+            return Answer(floor=math.inf), [term for term in terms if term in integers]
+        rest.rows += [LinearRow({term: 1}, value, value) for term, value in integers.items()]
+        answer = self._once(rest, query, presolves=False, is_strict=True)[0]
+        return answer if answer.point is not None and answer.is_exact else Answer(), list(integers)
+
+    def _once(self, program: _Rows, query: Query, presolves: bool, is_strict: bool) -> tuple[Answer, Weights]:
+        """With the value that HiGHS gave to each column, even if those are no solution."""
         costs, constant = ({}, 0) if query.goal is None else linear_form(query.goal)
-        program.enter(costs)
         if not program.columns:
-            return (
-                Answer({}, constant, constant)
-                if all(row.low <= 0 <= row.high for row in program.rows)
-                else Answer(floor=math.inf)
-            )
-        status, values, bound, work = _solved(program, costs, query, presolves)
+            holds = all(row.low <= 0 <= row.high for row in program.rows)
+            return Answer({}, constant, constant) if holds else Answer(floor=math.inf), {}
+        status, values, bound, work = _solved(program, costs, query, presolves, is_strict)
         if status == UNBOUNDED and query.goal is not None:
+            if (first := self._once(program, replace(query, goal=None), presolves, is_strict)[0]).point is None:
+                return first, {}
             raise Error("the objective can improve without end; give the variables bounds")
         if status == INFEASIBLE:
-            return Answer(floor=math.inf, work=work)
+            return Answer(floor=math.inf, work=work), {}
         floor: Number = -math.inf
         is_trusted = self._has_reals or size_of(costs) <= TRUSTED_SIZE  # nothing else takes reals
         if is_trusted and math.isfinite(bound):
             floor = constant + (Fraction(bound) if self._has_reals else math.ceil(bound - 0.5))
         found = {} if values is None else {t: _meant(t, value) for t, value in zip(program.columns, values.tolist())}
-        if not found or (point := self._point(program, found, query)) is None:
-            return Answer(floor=floor, work=work)
-        value = value_at(query.goal, point)
-        is_optimal = status == OPTIMAL and (query.goal is None or (self._has_reals and not program.is_relaxed))
-        floor, own = value if is_optimal else min(floor, value), {var: point[var] for var in self.variables}
-        is_exact = not self._has_reals or all(_holds(row, found, 0) for row in program.rows)
-        return Answer(own, value, floor, work, is_exact=is_exact)
+        if not found or not self._is_nearly_a_solution(program, found, query):
+            return Answer(floor=floor, work=work), found
+        is_exact = not self._has_reals or _all_hold(program.rows, found, 0)
+        needs_vertex = not is_exact or any(term.kind == REAL for term in costs)
+        if needs_vertex and (vertex := exact_vertex(program.rows, found)) and _all_hold(program.rows, vertex, 0):
+            found, is_exact = vertex, True
+        value = value_at(query.goal, _point_of(found))
+        is_optimal = self._has_reals and not program.is_relaxed and _is_close(floor, value)
+        floor = value if status == OPTIMAL and (query.goal is None or is_optimal) else min(floor, value)
+        return Answer({var: found[var] for var in self.variables}, value, floor, work, is_exact=is_exact), found
 
-    def _point(self, program: _Rows, found: Weights, query: Query) -> Point | None:
-        """None if rounding has made it no solution, or if only the relaxation allows it."""
-        point = {var: value for var, value in found.items() if isinstance(var, Var)}
-        if not all(_holds(row, found, TOLERANCE) for row in program.rows):
-            return None
-        if program.is_relaxed:
-            constraints = without_real_arithmetic([*self.csp.constraints, *query.extra, *query.suspects])
-            if not satisfied(constraints, as_columns([point], list(point)), 1)[0]:
-                return None
-        return point
+    def _is_nearly_a_solution(self, program: _Rows, found: Weights, query: Query) -> bool:
+        """Not if rounding has made it none, or if only the relaxation allows it."""
+        if not _all_hold(program.rows, found, TOLERANCE):
+            return False
+        constraints, point = [*self.csp.constraints, *query.extra, *query.suspects], _point_of(found)
+        return not program.is_relaxed or bool(
+            satisfied(without_real_arithmetic(constraints), as_columns([point], list(point)), 1)[0]
+        )
+
+
+def _point_of(found: Weights) -> Point:
+    return {var: value for var, value in found.items() if isinstance(var, Var)}
+
+
+def _is_close(one: Number, other: Number) -> bool:
+    return bool(abs(one - other) <= TOLERANCE * (1 + abs(other)))
+
+
+def _given(row: LinearRow[Expr], values: Weights) -> LinearRow[Expr]:
+    known = sum(weight * values[term] for term, weight in row.weights.items() if term in values)
+    others = {term: weight for term, weight in row.weights.items() if term not in values}
+    return LinearRow(others, row.low - known, row.high - known)
 
 
 def size_of(weights: Weights) -> Number:
@@ -269,9 +318,12 @@ def size_of(weights: Weights) -> Number:
 
 
 def _modest(row: LinearRow[Expr]) -> LinearRow[Expr]:
-    """The row, or one with small enough numbers that follows from it."""
-    if any(term.kind == REAL for term in row.weights) or not row.weights:
+    """The row, or one with numbers of a safe size that follows from it."""
+    if not row.weights:
         return row
+    if any(term.kind == REAL for term in row.weights):
+        factor = math.ceil(SMALLEST / min(abs(weight) or 1 for weight in row.weights.values()))
+        return LinearRow({t: factor * weight for t, weight in row.weights.items()}, factor * row.low, factor * row.high)
     largest = max(map(abs, row.weights.values()))
     if (step := max(largest // TRUSTED_WEIGHT, size_of(row.weights) // TRUSTED_SIZE) + 1) == 1:
         return row
@@ -290,6 +342,10 @@ def _meant(term: Expr, value: float) -> int | Fraction:
     return min(max(meant, as_compared(term.lo)), as_compared(term.hi))
 
 
+def _all_hold(rows: Sequence[LinearRow[Expr]], values: Weights, tolerance: float) -> bool:
+    return all(_holds(row, values, tolerance) for row in rows)
+
+
 def _holds(row: LinearRow[Expr], values: Weights, tolerance: float) -> bool:
     products = [weight * values[term] for term, weight in row.weights.items()]
     has_reals = any(term.kind == REAL for term in row.weights)
@@ -298,7 +354,7 @@ def _holds(row: LinearRow[Expr], values: Weights, tolerance: float) -> bool:
 
 
 def _solved(
-    program: _Rows, costs: Weights, query: Query, presolves: bool
+    program: _Rows, costs: Weights, query: Query, presolves: bool, is_strict: bool
 ) -> tuple[int, np.ndarray | None, float, float]:
     """scipy's status, the value of each column, a bound on the costs, and the work."""
     columns = program.columns
@@ -307,9 +363,13 @@ def _solved(
     sides = [side for row in rows if row.low != row.high for side in row.sides()]
     bounds = [(query.fixed[t],) * 2 if isinstance(t, Var) and t in query.fixed else (t.lo, t.hi) for t in columns]
     numbers = [n for row in equations + sides for n in (row.high, *row.weights.values())]
-    if any(LARGEST < abs(n) < math.inf for n in (*numbers, *costs.values(), *(end for ends in bounds for end in ends))):
+    if any(
+        LARGEST <= abs(n) < math.inf for n in (*numbers, *costs.values(), *(end for ends in bounds for end in ends))
+    ):
         raise Unfit("its numbers are too large for HiGHS")
     options: dict[str, float] = {"presolve": presolves, "mip_rel_gap": 0, "random_seed": query.seed % 2**31}
+    if is_strict:
+        options["mip_feasibility_tolerance"] = options["primal_feasibility_tolerance"] = STRICT_TOLERANCE
     if query.effort < math.inf:
         options["mip_max_nodes"] = math.ceil(query.effort * NODES_A_SECOND)
     if query.seconds < math.inf:
@@ -324,6 +384,9 @@ def _solved(
         integrality=[int(term.kind != REAL) for term in columns],
         options=options,
     )
+    if result.status == INFEASIBLE and "infeasible" not in result.message:  # scipy has one status for both
+        raise Unfit("HiGHS refuses it")
+    status = UNBOUNDED if "unbounded or infeasible" in result.message else result.status
     bound = result.fun if result.status == OPTIMAL else result.get("mip_dual_bound")
     work = SECONDS_TO_START + SECONDS_A_WEIGHT * len(numbers) + (result.get("mip_node_count") or 0) / NODES_A_SECOND
-    return result.status, result.x, -math.inf if bound is None else bound, work
+    return status, result.x, -math.inf if bound is None else bound, work

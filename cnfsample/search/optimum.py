@@ -14,7 +14,7 @@ from cnfsample.encode.integers import Encoding
 from cnfsample.errors import Error, LimitError, NoSolution
 from cnfsample.limits import limit, limits
 from cnfsample.model.csp import Csp
-from cnfsample.model.expr import Expr
+from cnfsample.model.expr import REAL, Expr, scope
 from cnfsample.model.linear import linear_form, weighted_sum
 from cnfsample.model.problem import Native
 from cnfsample.model.ratios import ONE, Ratio, as_ratio
@@ -29,7 +29,8 @@ QUICK_CLAUSES, QUICK_EFFORT = 80_000, 0.1  # of a first try with MiniSat: less t
 FIRST_EFFORT = 3.0  # for CP-SAT or HiGHS, where the SAT solver is to go on from what they find
 SHORT_GOAL, SQUEEZED_CLAUSES, SQUEEZING_EFFORT = 3, 300_000, 3.0  # terms; about half a second to encode; and to solve
 NOT_LINEAR = (
-    "the optimum of a model with reals is computed only if it is linear; give --objective-bound or --ignore-objective"
+    "an optimum with reals is computed only if the model is linear, with no strict inequality and no number past "
+    "10^15; give --objective-bound or --ignore-objective"
 )
 
 
@@ -37,6 +38,7 @@ class Least(NamedTuple):
     value: int | Fraction
     floor: Number  # no solution has less; it is `value` once that is proved
     solution: list[Number]  # for each of the model's variables, since a child's are only copies
+    is_rounded: bool = False  # then another solution may be below `floor` by a rounding error
 
 
 @dataclass
@@ -47,25 +49,24 @@ class Minimisation:
     settles_at: float  # on the monotonic clock; from then on the best solution so far will do
 
     def least(self, objective: Expr) -> Least:
-        ratio = as_ratio(objective)
+        if (ratio := as_ratio(objective)) is None and all(var.kind != REAL for var in scope(objective)):
+            raise Error(NOT_LINEAR)
         if ratio is None or ratio.bottom.op == "const":
             goal, scale = Ratio(objective, ONE) if ratio is None else ratio
-            if scale.lo > TRUSTED_WEIGHT and size_of(linear_form(goal)[0]) > TRUSTED_SIZE:
-                return self._least_rounded(goal, scale.lo)
-            value, floor, solution = self._least(goal)
-            return Least(
-                Fraction(value, scale.lo), floor if floor == -math.inf else Fraction(floor, scale.lo), solution
-            )
+            is_too_precise = scale.lo > TRUSTED_WEIGHT and size_of(linear_form(goal)[0]) > TRUSTED_SIZE
+            least = (self._quickly(goal) or self._least_rounded(goal)) if is_too_precise else self._least(goal)
+            floor = least.floor if least.floor == -math.inf else Fraction(least.floor) / scale.lo
+            return least._replace(value=Fraction(least.value, scale.lo), floor=floor)
         return self._least_ratio(ratio)
 
-    def _least_rounded(self, goal: Expr, scale: int) -> Least:
+    def _least_rounded(self, goal: Expr) -> Least:
         """Costs with a dozen digits are rounded already. They are cut to what doubles can add up, as solvers do."""
         terms = linear_form(goal)[0]
         step = size_of(terms) // (TRUSTED_SIZE // 2) + 1
         rounded = weighted_sum([round(Fraction(weight, step)) for weight in terms.values()], list(terms))
         least = self._least(rounded)
-        value = Fraction(value_at(goal, dict(zip(self.csp.shown, least.solution))), scale)
-        return Least(value, value - Fraction(step * (least.value - least.floor), scale), least.solution)
+        value = value_at(goal, dict(zip(self.csp.shown, least.solution)))
+        return Least(value, value - step * (least.value - least.floor), least.solution, is_rounded=True)
 
     def _least_ratio(self, objective: Ratio) -> Least:
         """Dinkelbach's method: a solution that minimises top - ratio * bottom has a better ratio, unless none has."""
@@ -80,12 +81,15 @@ class Minimisation:
             solution = gain.solution
 
     def _least(self, goal: Expr) -> Least:
+        return self._quickly(goal) or in_child(partial(self._at_length, goal), "optimising")
+
+    def _quickly(self, goal: Expr) -> Least | None:
         if not (self.csp.is_large() and has_cpsat()):
             with suppress(LimitError, Unfit), limits(clauses=min(QUICK_CLAUSES, limit("clauses"))):
                 searcher = Clauses(self.csp, self.encoding, "minisat22")
                 if (answer := searcher.solve(Query(goal=goal, effort=QUICK_EFFORT))).is_proved:
                     return self._checked(searcher, goal, answer)
-        return in_child(partial(self._at_length, goal), "optimising")
+        return None
 
     def _at_length(self, goal: Expr) -> Least:
         known = Answer()
@@ -97,11 +101,14 @@ class Minimisation:
                 known = searcher.solve(Query(goal=goal, effort=FIRST_EFFORT, seconds=self._seconds_left() / 2))
             known = self._squeezed(goal, known) if is_short else known
             if strong and not known.is_proved:
-                known = known.combined(self._until_settled(strong, Query(goal=goal, hint=known.point or {})))
+                query = Query(goal=goal, hint=known.point or {}, known=known if is_short else None)
+                known = known.combined(self._until_settled(strong, query))
             is_settled = not self._seconds_left() or self.csp.has_real_arithmetic()
             if known.is_proved or (known.point is not None and is_settled):
                 return self._checked(searcher, goal, known)
-        if self.csp.has_real_arithmetic() or as_ratio(goal) is None:
+            if self.csp.has_real_arithmetic():
+                raise Error("HiGHS found no solution that passes the check; tighter bounds and big-M weights may help")
+        if self.csp.has_real_arithmetic():
             raise Error(NOT_LINEAR)
         searcher = Clauses(self.csp, self.encoding)
         extra = [goal >= known.floor] if known.floor > -math.inf else []
@@ -129,7 +136,7 @@ class Minimisation:
         answer = searcher.solve(replace(query, seconds=self._seconds_left()))
         if answer.point is not None or answer.is_refutation or self._seconds_left():
             return answer
-        if (point := (first := searcher.solve(replace(query, goal=None))).point) is None:
+        if (point := (first := searcher.solve(replace(query, goal=None, known=None))).point) is None:
             return first
         return Answer(point, value_at(query.goal, point), answer.floor)
 

@@ -38,6 +38,7 @@ class Query:
     wishes: Sequence[Expr] = ()  # to meet where that is easy; only a solver that does not optimise well heeds them
     relaxes: bool = True  # whether linear programs are worth their time
     suspects: Sequence[Expr] = ()  # more constraints, of which a refutation tells which it needed
+    known: Answer | None = None  # from a short search by this solver, which it need not repeat
 
 
 class Answer(NamedTuple):
