@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fractions import Fraction
 
 NO_SOLUTION = "the problem has no solution"
+OBJECTIVE, NO_WEIGHT = "the objective", "a weight of 0"  # conditions in a conflict that are the problem's own
 QUICK_SECONDS = 1.5  # for the conflict that NoSolution shows; loading OR-Tools may take a third of them
 MOST_IN_A_LINE = 4  # members of a conflict
 
@@ -104,7 +105,8 @@ class NoSolution(Error):
     def __str__(self) -> str:
         if not (conflict := self.conflict):
             return super().__str__()
-        return f"{super().__str__() if conflict.conditions else NO_SOLUTION}; {conflict.in_one_line()}"
+        is_blamed = any(not condition.startswith((OBJECTIVE, NO_WEIGHT)) for condition in conflict.conditions)
+        return f"{super().__str__() if is_blamed else NO_SOLUTION}; {conflict.in_one_line()}"
 
     def __reduce__(self) -> tuple[object, ...]:
         """Without the problem, which the search would need."""

@@ -162,8 +162,8 @@ assume = option(
     "--assume",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Fix a variable; repeat it for more. For a formula, a literal such as `-3` works too. An optimum is found"
-    " first, without these.",
+    help="Fix a variable; repeat it for more. For a formula, a literal such as `-3` works too. A `--gap` is from the"
+    " optimum without these.",
 )
 objective_bound = option(
     Heading.SELECTION,

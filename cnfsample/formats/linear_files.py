@@ -34,9 +34,12 @@ from cnfsample.values.exact import exact_number, whole_if_possible
 
 Format = Literal["mps", "lp"]
 CONTINUOUS, INTEGER, SEMI_CONTINUOUS, SEMI_INTEGER = range(4)  # highspy's numbers
-ROUNDED_DIGITS, SIMPLE_DENOMINATOR = 9, 100  # writers print 10 to 12 digits, so 0.3333333333 is meant as a third
+ROUNDED_PLACES, SIMPLE_DENOMINATOR = 8, 100  # writers print 10 to 12 digits, so 0.3333333333 is meant as a third
+ROUNDING = 2 * 10.0**-ROUNDED_PLACES  # more than that can move a number
+SURE_DIGITS = 15  # of a double
 _ENDS = {"mps": (rb"(?m)^ENDATA\b", "ENDATA"), "lp": (rb"(?mi)(?:^|\s)end\s*$", "End")}
-_PULP_MAXIMISES = re.compile(rb"\*SENSE:Maximize")  # unless it is asked to, PuLP says so only in this comment
+_SENSE = re.compile(rb"(?mi)^OBJSENSE\s+(MAX|MIN)")  # highspy misses MAXIMIZE on the same line
+_PULP_SENSE = re.compile(rb"\*SENSE:(Max|Min)")  # unless it is asked to, PuLP says so only in this comment
 _NOTHING_LOST = re.compile(r"inconsistent bounds|Ignoring .* of -?0\b")
 
 
@@ -71,8 +74,8 @@ def read_linear(source: Source, kind: Format, default_bounds: tuple[float, float
         with spawning() if "ortools" in sys.modules else nullcontext():
             work = partial(_parsed, source.text_in().encode(), kind)
             program = isolated(work, deadline_after(seconds_left()) or math.inf, "highspy")
-        if _PULP_MAXIMISES.match(source.data) and not re.search(rb"(?m)^OBJSENSE", source.data):
-            program = program._replace(maximise=True)
+        if kind == "mps" and (sense := _SENSE.search(source.data) or _PULP_SENSE.match(source.data)):
+            program = program._replace(maximise=sense[1].upper() == b"MAX")
         return _bounded_draft(program, source.name, default_bounds)
     except TimedOut:
         raise
@@ -121,16 +124,21 @@ def _meant(number: float) -> int | Fraction:
     if not math.isfinite(number):
         raise Error(f"it has the coefficient {number}")
     _, digits, exponent = Decimal(repr(number)).as_tuple()
-    if len(digits) >= ROUNDED_DIGITS and not number.is_integer():
+    if min(len(digits), -int(exponent)) >= ROUNDED_PLACES:
         simple = Fraction(number).limit_denominator(SIMPLE_DENOMINATOR)
         if abs(simple - Fraction(number)) <= Fraction(10) ** int(exponent):
             return whole_if_possible(simple)
     return whole_if_possible(exact_number(number))
 
 
+def _is_rounded(number: float) -> bool:
+    return math.isfinite(number) and _meant(number) != exact_number(number)
+
+
 def _domain(column: Column) -> Domain:
     if column.kind == CONTINUOUS:
-        return Domain.span(column.low, column.high)
+        low, high = column.low, column.high
+        return Domain.span(low - _is_rounded(low) * ROUNDING, high + _is_rounded(high) * ROUNDING)
     if column.kind == SEMI_CONTINUOUS:
         raise Error(f"the semi-continuous variable {quoted(column.name)} is not supported")
     low = column.low if math.isinf(column.low) else math.ceil(_meant(column.low))
@@ -143,17 +151,30 @@ def _draft(program: Program, narrower: dict[str, Domain]) -> Draft:
     for column in in_time(program.columns):
         domain = narrower[column.name] if column.name in narrower else _domain(column)
         kind: Kind = REAL if column.kind == CONTINUOUS else BOOL if _domain(column) == BOOLEAN else INT
-        variables.append(var := draft.variable(column.name, kind, domain))
+        variables.append(var := draft.variable(column.name, kind, domain if _domain(column) else BOOLEAN))
+        if kind == REAL and (_is_rounded(column.low) or _is_rounded(column.high)):
+            draft.add(_between(var, column.low, column.high))
         draft.declare(Field(column.name, PLAIN[var.kind]), [var])
     for name, low, high, weights in program.rows:
         whole = weighted_sum([_meant(weight) for _, weight in weights], [variables[at] for at, _ in weights])
-        draft.state(_between(whole, low, high), name)
+        draft.state(_between(whole, *_without_noise(low, high)), name)
+    for column in program.columns:
+        if not _domain(column):
+            draft.state(False, f"{column.low:g} <= {column.name} <= {column.high:g}")
     if any(column.cost for column in program.columns):
         costs = [_meant(column.cost) for column in program.columns]
         used = [at for at, cost in enumerate(costs) if cost]
         total = weighted_sum([costs[at] for at in used], [variables[at] for at in used], _meant(program.constant))
         draft.aim(total, program.maximise)
     return draft
+
+
+def _without_noise(low: float, high: float) -> tuple[float, float]:
+    """highspy adds a range to the other end in doubles, so that 0.4 - 0.1 is above 0.3."""
+    if not 0 < high - low < math.inf:
+        return low, high
+    places = max(0, SURE_DIGITS - 1 - math.floor(math.log10(max(-low, high))))
+    return round(low, places), round(high, places)
 
 
 def _between(whole: Expr, low: float, high: float) -> Expr:
@@ -173,11 +194,15 @@ def _bounded_draft(program: Program, file: str, default_bounds: tuple[float, flo
     unbounded = list(filter(is_unbounded, draft.variables))
     if unbounded and default_bounds:
         low, high = default_bounds
-        for var in unbounded:
-            domains[var.name] = var.domain & Domain.span(
+        defaults = {
+            var.name: Domain.span(
                 *((float(low), float(high)) if var.kind == REAL else (math.ceil(low), math.floor(high)))
             )
-        first = draft = _draft(program, domains)
+            for var in unbounded
+        }
+        declared = {var.name: var.domain & defaults[var.name] for var in first.variables if var.name in defaults}
+        first = _draft(program, declared)
+        draft = _draft(program, domains | {var.name: var.domain & defaults[var.name] for var in unbounded})
     elif integers := open_despite(draft.objective, draft.constraints, [var for var in unbounded if var.kind != REAL]):
         advice = "bound it in the file, or give --default-bounds LOW..HIGH"
         raise Error(f"no bounds follow for the integer {quoted(integers[0].name)}; {advice}")

@@ -69,6 +69,8 @@ class Names(Mapping[str, Named]):
             return self._of_name(item if isinstance(item, str) else item.name)
         if isinstance(item, (Var, CodedVariable)):
             return [self._of_variable(item if isinstance(item, Var) else item.var)]
+        if type(item).__name__ == "LpVariable":  # PuLP's, of the model that wrote the file
+            return self._of_name(str(item))
         if not isinstance(item, Iterable):
             raise Error(f"only variables can be shown, not {quoted(item)}")
         listed = item.ravel() if isinstance(item, np.ndarray) else item.values() if isinstance(item, Mapping) else item

@@ -25,9 +25,12 @@ class Written(NamedTuple):
     def roots(self) -> list[Expr]:
         return [*(statement.constraint for statement in self.statements), *self.background]
 
+    def with_roots(self, roots: list[Expr]) -> Written:
+        statements = tuple(old._replace(constraint=new) for old, new in zip(self.statements, roots))
+        return Written(statements, tuple(roots[len(statements) :]))
+
     def compact(self) -> Written:
         """Whatever reads its sums flat needs this first, or running totals would be quadratic in size."""
         if (named := with_shared_parts_named(self.roots)) is None:
             return self
-        statements = tuple(old._replace(constraint=new) for old, new in zip(self.statements, named.roots))
-        return Written(statements, (*named.definitions, *named.roots[len(statements) :]))
+        return self.with_roots([*named.roots, *named.definitions])

@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from cnfsample.model.csp import Csp
 
 
-def refuse_reals(csp: Csp, what: str) -> None:
+def refuse_reals(csp: Csp, what: str, advice: str = "sample it with --method boxes") -> None:
     if reals := csp.reals():
-        raise Error(f"{what} takes integers and Booleans, but {reals[0].name} is real; sample it with --method boxes")
+        raise Error(f"{what} takes integers and Booleans, but {reals[0].name} is real; {advice}")
 
 
 def refuse_weights(problem: Csp, what: str) -> None:

@@ -47,7 +47,7 @@ class Completion:
         csp = replace(problem, shown=list(dict.fromkeys([*problem.shown, *columns])), weights={})
         if len(csp.shown) == len(problem.shown):
             return None
-        refuse_reals(csp, "--full")
+        refuse_reals(csp, "--full", "to get the reals, fix a sample's integers in your solver")
         encoded = encode_csp(csp, encoding)
         full = Task(csp, layout, positions(columns, csp.shown), task.optimum)
         return cls(full, encoded.cnf, encoded.decoder, np.arange(len(problem.shown)))

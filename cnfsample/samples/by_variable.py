@@ -20,7 +20,18 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 
+def refuse_pulp_expression(item: object) -> None:
+    """It would pass for a dict from its variables to their coefficients."""
+    if type(item).__module__.partition(".")[0] == "pulp" and hasattr(item, "constant"):
+        raise Error(
+            f"of PuLP only variables are understood, alone or as the keys of a dict, and not {quoted(str(item))}"
+        )
+
+
 def values_of(item: object, rows: np.ndarray, layout: Layout) -> Any:
+    refuse_pulp_expression(item)
+    if layout.numbers is not None and isinstance(item, (int, np.integer)) and not isinstance(item, bool):
+        return values_of(str(abs(item)), rows, layout) ^ (item < 0)  # a formula's literal
     if isinstance(item, (int, float, np.number, np.bool_)):  # a grid of variables may have givens among them
         return np.full(len(rows), item)
     if (name := _name(item, layout)) is not None:

@@ -132,7 +132,8 @@ class Samples(Sequence[dict[str, Any]]):
     def objectives(self) -> np.ndarray | None:
         """Each row's objective, in an array; or `None` if there is no objective, or the sampler was saved.
 
-        Where hidden variables bear on it, it is the best that they can make it.
+        Where hidden variables bear on it, it is the best that they can make it. That may take a search
+        for each row; if those are not proved in about 10 s, an `OptimumWarning` says so.
         """
         return self._objectives_of(self.array) if self._objectives_of else None
 
@@ -141,7 +142,7 @@ class Samples(Sequence[dict[str, Any]]):
 
         Args:
             variables: A shown variable of this package, of CP-SAT, of z3 or of CPMpy, or its name; or a
-                list, array or dict of those.
+                list, array or dict of those. For a formula, an integer is a literal.
 
         Returns:
             For a variable, a numpy array with its value in each sample. For a list or an array, an array

@@ -12,6 +12,7 @@ import numpy as np
 
 from cnfsample.clock import in_time
 from cnfsample.errors import Error
+from cnfsample.samples.by_variable import refuse_pulp_expression
 from cnfsample.samples.drawn import Samples
 
 Record = list[tuple[str, object]]  # not a dict, since a name may come twice
@@ -74,10 +75,17 @@ def as_records(rows: object) -> list[Record] | None:
     return None if listed is None else [[(name_of(key), value) for key, value in row] for row in in_time(listed)]
 
 
+def _refuse_pulp_expressions(given: object) -> None:
+    refuse_pulp_expression(given)
+    for item in given if isinstance(given, (list, tuple)) else ():
+        _refuse_pulp_expressions(item)
+
+
 def as_condition(given: object) -> object:
     """For `given` and `assume`: one row becomes a dict, since looping over it would give only its names."""
     if isinstance(given, Iterator):
         given = list(given)
+    _refuse_pulp_expressions(given)
     if given is None or isinstance(given, (Mapping, str, int)):
         return given
     items = _items(given)

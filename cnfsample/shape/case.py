@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from cnfsample.model.problem import Problem
     from cnfsample.shape.conflicts import Condition, Demand
 
-OBJECTIVE, ASSUME, GIVEN = "the objective", "assume", "given"
+ASSUME, GIVEN = "assume", "given"
 NO_SOLUTION_UNDER = {ASSUME: "no solution meets the assumptions", GIVEN: "no solution meets the given condition"}
 
 

@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 from cnfsample.clock import until
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import Conflict, Error, NoSolution, TimedOut
+from cnfsample.errors import NO_WEIGHT, Conflict, Error, NoSolution, TimedOut
 from cnfsample.methods.offer import Request
 from cnfsample.model.csp import Csp
 from cnfsample.model.expr import BOOL, Expr, Var, describe, scope
@@ -34,7 +34,6 @@ from cnfsample.values.scales import text_of
 
 Condition: TypeAlias = int | tuple[Var, Number] | Expr  # a formula's literal, a variable's value, or a constraint
 Demand: TypeAlias = tuple[str, Condition]  # with the option that it comes from
-WEIGHT = "a weight of 0"
 DEPTH, MOST_OPERANDS, MOST_NAMED = 5, 6, 4  # in the text of a constraint
 
 
@@ -85,7 +84,7 @@ class _Clauses:
         self.written = Written(tuple(map(Statement, self._booleans.constraints(self._clauses))))
 
     def weightless(self) -> list[Demand]:
-        return [(WEIGHT, -literal) for literal, weight in self._cnf.weights.items() if not weight]
+        return [(NO_WEIGHT, -literal) for literal, weight in self._cnf.weights.items() if not weight]
 
     def constraint(self, literal: Condition) -> Expr:
         assert isinstance(literal, int)
@@ -103,24 +102,31 @@ class _Clauses:
 
 class _Constraints:
     def __init__(self, problem: Problem) -> None:
-        self._problem, self.written = problem, problem.written.compact()
+        self._problem, written = problem, problem.written.compact()
         self._codecs: dict[str, Codec] = {
             var.name: item.column().codec for item, variables in problem.declared.values() for var in variables
         }
-        self._as_written = {var.name: var for var in scope(*self.written.roots) if var.name in self._codecs}
+        # What was added after a reader inferred bounds has the variables with them. Those without are preferred.
+        named = [var for var in scope(*written.roots) if var.name in self._codecs]
+        self._as_written = {var.name: var for var in sorted(named, key=problem.has, reverse=True)}
+        self.written = written.with_roots(self._rewritten(written.roots))
+
+    def _rewritten(self, roots: list[Expr]) -> list[Expr]:
+        twins = {var: self._as_written.setdefault(var.name, var) for var in scope(*roots) if var.name in self._codecs}
+        changed: dict[Expr, Expr] = {var: twin for var, twin in twins.items() if twin is not var}
+        return rebuilt(roots, changed) if changed else roots
 
     def weightless(self) -> list[Demand]:
         weights = self._problem.weights.items()
-        return [(WEIGHT, var != value) for var, by_value in weights for value, weight in by_value.items() if not weight]
+        return [
+            (NO_WEIGHT, var != value) for var, by_value in weights for value, weight in by_value.items() if not weight
+        ]
 
     def constraint(self, condition: Condition) -> Expr:
         assert not isinstance(condition, int)
         if isinstance(condition, tuple):
             return self._as_written.setdefault(condition[0].name, condition[0]) == condition[1]
-        twins = {
-            var: self._as_written.setdefault(var.name, var) for var in scope(condition) if var.name in self._codecs
-        }
-        return rebuilt([condition], {var: twin for var, twin in twins.items() if twin is not var})[0]
+        return self._rewritten([condition])[0]
 
     def _spelling(self, var: Var, number: Number) -> str | None:
         if (codec := self._codecs.get(var.name)) is None or not codec.is_coded or number not in var.domain:

@@ -8,19 +8,20 @@ from functools import partial
 from cnfsample.cnf.formula import Cnf
 from cnfsample.encode.clausal import as_clauses
 from cnfsample.encode.integers import Encoding
-from cnfsample.errors import Error
+from cnfsample.errors import OBJECTIVE, Error, UsageError, quoted
 from cnfsample.methods.part import Given
 from cnfsample.model.csp import Csp
 from cnfsample.model.expr import REAL, Expr, Var, as_expr, scope
 from cnfsample.model.problem import Problem, layout_of, variables_of
-from cnfsample.presolve.bounds import bounded, is_open_ended
+from cnfsample.presolve.bounds import bounded, is_open_ended, is_unbounded
 from cnfsample.presolve.integer_form import integer_form
 from cnfsample.process.child import isolated
-from cnfsample.shape.case import ASSUME, OBJECTIVE, Case
+from cnfsample.shape.case import ASSUME, Case
 from cnfsample.shape.gap import Aim
 from cnfsample.shape.objective import limit_within, optimum_of
 from cnfsample.shape.task import Task, assignment, positions
 from cnfsample.values.domain import Number
+from cnfsample.values.exact import rounded_text
 
 
 def bounding(problem: Problem, bound: float | None) -> list[Expr]:
@@ -43,7 +44,7 @@ def model_task(problem: Problem, aim: Aim, assume: object, encoding: str | Encod
     else:
         limits = bounding(problem, aim.bound)
     problem, case = problem.restricted(limits), case.demanding(OBJECTIVE, limits)
-    if is_open_ended(problem):
+    if is_open_ended(problem) or (limits and any(map(is_unbounded, problem.variables))):
         problem = bounded(problem)
     assumed = assumed_values(problem, assume)
     problem, case = problem.restricted(var == value for var, value in assumed), case.demanding(ASSUME, assumed)
@@ -67,7 +68,17 @@ def model_task(problem: Problem, aim: Aim, assume: object, encoding: str | Encod
         task.divisors = form.divisors if any(var.kind == REAL for var in csp.shown) else None
         task.drops_reals = True
     assert isinstance(task.problem, Csp)
+    _require_volume(task, task.problem)
     return _stating(task, task.problem, deadline)
+
+
+def _require_volume(task: Task, csp: Csp) -> None:
+    reals = [var for var in csp.shown if var.kind == REAL]
+    if unbounded := list(filter(is_unbounded, reals)):
+        raise Error(f"no bounds follow for the real {quoted(unbounded[0].name)}; bound it, or give --default-bounds")
+    if task.keeps_only_optima and task.objective is not None and set(reals).intersection(scope(task.objective)):
+        optimum = rounded_text(task.optimum or 0)
+        raise UsageError(f"the optimum is {optimum}, but the reals that reach it have no volume to sample; give --gap")
 
 
 def _stating(task: Task, hard: Csp, deadline: float | None) -> Task:

@@ -14,9 +14,11 @@ from cnfsample.encode.integers import Encoding
 from cnfsample.errors import Error, InputWarning, NoSolution, OptimumWarning, TimedOut
 from cnfsample.model.csp import Csp
 from cnfsample.model.expr import Expr, as_expr, scope
+from cnfsample.model.linear_conditions import inequalities
 from cnfsample.model.problem import Objective, Problem
 from cnfsample.presolve.bounds import bounded, is_open_ended, objective_limits
 from cnfsample.presolve.integer_form import integer_form
+from cnfsample.presolve.linear_bounds import refuting_rows
 from cnfsample.process.child import isolated
 from cnfsample.search.choice import WITHOUT_CPSAT, has_cpsat
 from cnfsample.shape.gap import Gap
@@ -79,6 +81,8 @@ def _optimum(problem: Problem, encoding: str | Encoding, settles_at: float) -> O
                 return _optimum(bounded(problem.restricted([limit])), encoding, settles_at)
             except NoSolution:
                 continue
+        if refuting_rows(list(inequalities(problem.constraints))):
+            raise NoSolution
         raise Error("no solution has an objective within 2^64 of its bound; give the variables finite domains")
     csp, value = Csp([], list(problem.constraints)), problem.objective.value
     if problem.has_reals and (form := integer_form(csp, value)):

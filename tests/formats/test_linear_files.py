@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -117,3 +118,70 @@ def test_the_optima_of_miplib(name, without, monkeypatch):
     monkeypatch.setenv("CNFSAMPLE_WITHOUT", without)
     best = cs.diverse(next(Path(folder).glob(f"{name}.*")), 1, show="integers")
     assert best.objectives[0] == float(best.optimum) == float(best.optimum_bound) == pytest.approx(OPTIMA[name])
+
+
+def lp(tmp_path, objective, rows, rest=""):
+    (path := tmp_path / "small.lp").write_text(f"Minimize\n cost: {objective}\nSubject To\n {rows}\n{rest}End\n")
+    return path
+
+
+def mps(tmp_path, head="", weight=1, rhs=3, ranges="", bound="UI b x 9"):
+    body = f"ROWS\n N cost\n L r\nCOLUMNS\n x cost 1 r {weight}\nRHS\n rhs r {rhs}\n{ranges}BOUNDS\n {bound}\nENDATA\n"
+    (path := tmp_path / "small.mps").write_text(f"NAME small\n{head}{body}")
+    return path
+
+
+def test_only_a_number_with_many_places_is_taken_for_a_fraction(tmp_path):
+    assert cs.count(lp(tmp_path, "0 x", "123456.789 x = 123456789", "General\n x\n")) == 1
+    third = lp(tmp_path, "0 x", "x >= 0.333333333333", "Bounds\n x <= 0.333333333333\nBinary\n b\n")
+    assert cs.count(third, show="b") == 2
+
+
+@pytest.mark.parametrize("head", ["OBJSENSE\n MAX\n", "OBJSENSE MAX\n", "OBJSENSE MAXIMIZE\n"])
+def test_each_way_to_maximise(head, tmp_path):
+    assert cs.sample(mps(tmp_path, head), 1).optimum == 3
+
+
+def test_a_range_is_added_in_decimals(tmp_path):
+    path = mps(tmp_path, weight=0.1, rhs=0.4, ranges="RANGES\n range r 0.1\n")
+    assert cs.count(path, ignore_objective=True) == 2
+
+
+def test_conflicts_name_empty_bounds_and_what_inferred_bounds_would_hide(tmp_path):
+    assert "0 <= x <= -2" in str(cs.conflict(mps(tmp_path, bound="UI b x -2")))
+    path = lp(tmp_path, "0 x", "x <= 3\n z >= 1", "General\n x z\n")
+    assert cs.conflict(path, default_bounds=(0, 100), assume={"x": 5}).indices == [0]
+    model = cs.load(lp(tmp_path, "0 x", "x + y <= 3", "General\n x y\n"))
+    model.add(model["x"] >= 2, model["y"] >= 2)
+    assert cs.conflict(model).indices == [0, 1, 2]
+
+
+def test_integers_that_only_the_objective_bounds(tmp_path):
+    costs = sorted(3 * x + 4 * y for x in range(9) for y in range(9) if 2 * x + 3 * y >= 11)
+    path = lp(tmp_path, "3 x + 4 y", "2 x + 3 y >= 11", "General\n x y\n")
+    assert cs.diverse(path, 4, apart=1).objectives.tolist() == costs[:4]
+    with pytest.raises(cs.NoSolution):
+        cs.sample(lp(tmp_path, "x + y", "x - y >= 3\n y - x >= 1", "General\n x y\n"), 1)
+
+
+def test_reals_that_only_the_objective_bounds(tmp_path):
+    path = lp(tmp_path, "u + 2 w", "u + w >= 3")
+    samples = cs.sample(path, 50, gap="10%", seed=1)
+    assert 3 <= samples.objectives.min() < samples.objectives.max() <= 3.3
+    with pytest.raises(cs.UsageError, match="the optimum is 3, but the reals that reach it have no volume"):
+        cs.sample(path, 1)
+    with pytest.raises(cs.Error, match="no bounds follow for the real 'u'"):
+        cs.sample(path, 1, ignore_objective=True)
+
+
+def test_pulp_variables_are_understood_and_its_expressions_refused(tmp_path):
+    script = f"""
+import pulp, pytest, cnfsample as cs
+a, b = (pulp.LpVariable(name, cat="Binary") for name in "ab")
+path = {str(lp(tmp_path, "0 a", "a + b <= 2", "Binary" + chr(10) + " a b" + chr(10)))!r}
+samples = cs.sample(path, 9, show=[a], given={{a: 0}})
+for wrong in (lambda: cs.sample(path, 1, given=[a + b <= 0]), lambda: samples.value(2 * a)):
+    pytest.raises(cs.Error, wrong).match("of PuLP only variables")
+print(samples.columns, samples.value(a).any())
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "['a'] False\n"
