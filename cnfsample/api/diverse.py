@@ -26,19 +26,23 @@ from cnfsample.errors import (
     require_numbers,
 )
 from cnfsample.formats.problems import ProblemLike, as_problem
+from cnfsample.model.linear import linear_form
 from cnfsample.model.problem import Problem
+from cnfsample.presolve.bounds import is_open_ended
 from cnfsample.run.seeds import Seed, checked_seed, whole_number
 from cnfsample.samples.drawn import HEURISTIC, Facts, Samples
 from cnfsample.search.choice import solving_child
 from cnfsample.shape.gap import patience_before
 from cnfsample.shape.pool import Pool, Wish, pools
-from cnfsample.shape.row_objectives import RowObjectives
-from cnfsample.shape.selection import SELECTION, make_task
+from cnfsample.shape.row_objectives import PATIENCE, Row, RowObjectives
+from cnfsample.shape.selection import SELECTION, case_of, make_task
 from cnfsample.shape.task import Task
+from cnfsample.values.domain import Number
 
 DISTANCES = ("hamming", "manhattan")
 NOT_UNIFORM = "these solutions are picked to differ, so they are not uniform"
 SHARE_OF_TIMEOUT = 0.8  # for the searches; the rest is for the last solutions and the checks
+OPEN_REACH = 1000  # how far the dearest variable may grow, where only the objective bounds it
 
 
 @spelt_out(Selection)
@@ -103,10 +107,10 @@ def diverse(
                 rename_phase(f"{name}, {len(pool.rows):,} of {wish.size:,}")
     except TimedOut as error:
         if pool is None or len(pool.rows) < wish.size:
-            error.samples = pool and _samples(task, wish, pool, [])
+            error.samples = pool and _samples(task, wish, pool, [], deadline)
             raise
         pool = pool._replace(was_cut_short=True)
-    return _samples(task, wish, pool, _warned(task, wish, pool, seed is not None))
+    return _samples(task, wish, pool, _warned(task, wish, pool, seed is not None), deadline)
 
 
 def _checked_wish(k: int, apart: int | None, distance: str, seconds: float | None, seed: int) -> Wish:
@@ -137,7 +141,7 @@ def _task_of(
             source = replace(source, objective=None)
             del selection["ignore_objective"]
         elif source.objective and is_ranked and not selection.keys() & {"gap", "objective_bound"}:
-            source, selection["ignore_objective"] = source.restricted(source.objective.value.guards), True
+            source, selection = _for_ranking(source, selection, end, deadline)
     elif isinstance(source, Cnf):
         source = replace(source.possible(), weights={})
     else:
@@ -146,16 +150,38 @@ def _task_of(
     return make_task(source, **selection, deadline=deadline)
 
 
+def _for_ranking(
+    problem: Problem, selection: dict[str, Any], end: float | None, deadline: float | None
+) -> tuple[Problem, dict[str, Any]]:
+    """With solutions at any distance from the optimum, and with the soft constraints that an optimal one can meet."""
+    assert problem.objective
+    if problem.soft:
+        assumed = [pair for _, pair in case_of(problem, selection.get("assume"), None).demands]
+        narrowed = problem.restricted(pair[0] == pair[1] for pair in assumed if isinstance(pair, tuple))
+        kept = make_task(narrowed, selection.get("show"), deadline=deadline, optimum_timeout=patience_before(end)).kept
+        problem = replace(problem.restricted(problem.soft[at] for at in kept), soft=())
+    assert problem.objective
+    if is_open_ended(problem):
+        largest = max(map(abs, linear_form(problem.objective.value)[0].values()), default=1)
+        return problem, selection | {"gap": OPEN_REACH * largest}
+    return problem.restricted(problem.objective.value.guards), selection | {"ignore_objective": True}
+
+
 def _warned(task: Task, wish: Wish, pool: Pool, is_seeded: bool) -> list[str]:
     """What the user must be told, as notes. Each has been a warning too."""
     told: list[tuple[str, type[Warning]]] = []
     if len(pool.rows) < wish.size:
         found = "1 solution" if len(pool.rows) == 1 else f"{len(pool.rows):,} solutions"
         cause = f"no other is {wish.apart} or more from them" if wish.apart > 1 else "no more exist"
-        advice = "; a gap admits more" if task.keeps_only_optima else ""
+        advice = "; a gap admits more" if task.keeps_only_optima else " within the gap" * (task.optimum is not None)
         told.append((f"only {found} of the {wish.size:,} asked for, as {cause}{advice}", InputWarning))
     if pool.unproved:
-        told.append((f"{pool.unproved:,} of the solutions are only the best that were found in time", OptimumWarning))
+        told.append(
+            (
+                f"{pool.unproved:,} of the solutions may not be the best for their places, as time ran out",
+                OptimumWarning,
+            )
+        )
     if pool.was_cut_short and is_seeded:
         told.append(
             ("this seed may give other solutions on another run, as the clock cut the search short", RaceWarning)
@@ -165,14 +191,16 @@ def _warned(task: Task, wish: Wish, pool: Pool, is_seeded: bool) -> list[str]:
     return [text for text, _ in told]
 
 
-def _samples(task: Task, wish: Wish, pool: Pool, notes: list[str]) -> Samples:
+def _samples(task: Task, wish: Wish, pool: Pool, notes: list[str], deadline: float | None) -> Samples:
     facts = Facts("diverse", HEURISTIC, task.optimum, notes=[NOT_UNIFORM, *task.notes, *notes])
     facts.optimum_bound, facts.details["min_distance"] = task.optimum_bound, pool.min_distance
     if task.optimum != task.optimum_bound:
         facts.notes.append(UNPROVED)
     if task.optimum is None and pool.first and len(task.case.demands if task.case else ()) == 0:
         facts.optimum, facts.optimum_bound = pool.first
-    objectives = RowObjectives(task, task) if _has_objective(task) else None
+    found: dict[Row, Number] = dict(zip(map(tuple, pool.rows.tolist()), pool.objectives))
+    patience = None if wish.is_ranked else min(PATIENCE, (deadline or math.inf) - time.monotonic())
+    objectives = RowObjectives(task, task, found, patience) if _has_objective(task) else None
     samples = Samples(task.arranged(pool.rows), task.layout, facts, wish.seed, objectives)
     samples.min_distance = pool.min_distance
     return samples

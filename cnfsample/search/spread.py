@@ -27,6 +27,7 @@ MOST_WATCHED = 32  # solutions whose distances one search has as constraints; it
 SHUNNED = 5  # solutions whose values the SAT solver is asked to avoid
 SIDE_BY_SIDE = 2  # searches; the same on every machine, so that a seed gives the same solutions
 MOST_EFFORT = 2.0  # of one search
+STARTING_SHARE = 0.5  # of the effort, at most, for the SAT solver's first solutions
 TRIES = 6  # for one solution, before it is taken to be as far as it will go
 DELAY = 0.05  # of the least distance: how much less urgent a solution counts as, after each failure to move it
 SHARPNESS = 16  # of the soft minimum of distances
@@ -84,12 +85,14 @@ class Spread:
         self._unequal: dict[tuple[Var, int], Expr] = {}
         self.was_cut_short = False  # by the clock, and not by the effort
 
-    def grow(self, first: Point | None, count: int) -> Iterator[None]:
+    def grow(self, first: Point | None, count: int, sat_solver: Searcher | None) -> Iterator[None]:
         """Yields whenever `points` has changed. It ends with fewer than `count` only if no more exist."""
         is_first_kept = first is not None
         if (first := first if is_first_kept else self._any_apart([])) is None:
             raise NoSolution
         self._put(0, first)
+        if sat_solver:
+            self._start_apart(sat_solver, count)
         yield
         while (known := len(self.points)) < count:
             for _ in range(TRIES):
@@ -101,6 +104,17 @@ class Spread:
                 self._put(known, point)
             yield
         yield from self._improve(np.arange(is_first_kept, count))
+
+    def _start_apart(self, sat_solver: Searcher, count: int) -> None:
+        """A SAT solver ends near the values that it tries first, which is the cheapest way to get far."""
+        effort = STARTING_SHARE * self._budget.effort
+        while (known := len(self.points)) < count and self._spent < effort and self._may_go_on():
+            others = self._others(None)
+            answer = sat_solver.solve(Query(hint=self._unlike(others[-MOST_WATCHED:]), effort=effort - self._spent))
+            self._spent += answer.work
+            if answer.point is None or self._gaps(answer.point, others).min() < self._apart:
+                return
+            self._put(known, answer.point)
 
     def _improve(self, movable: np.ndarray) -> Iterator[None]:
         failures = np.zeros(len(self.points), int)  # of each, since the last success of any

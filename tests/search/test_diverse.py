@@ -106,3 +106,38 @@ def test_the_command(tmp_path):
     assert [row["objective"] for row in records(result.stdout)] == [4, 5, 5]
     assert "3 solutions, least distance" in result.stderr and "not uniform" in result.stderr
     assert json.loads((tmp_path / "r.json").read_text())["min_distance"] >= 1
+
+
+def test_the_k_best_keep_costs_that_differ_in_the_last_digit(monkeypatch):
+    monkeypatch.setattr("cnfsample.search.optimum.QUICK_CLAUSES", 1)
+    for costs in ([0.1 + 0.2, 0.3, 1], [0.3, 0.1 + 0.2, 1]):
+        model = cs.Model()
+        model.add((x := model.bools("x", 3)).sum() == 1)
+        model.minimize(x @ costs)
+        assert cs.diverse(model, 3, apart=1).objectives.tolist() == sorted(costs)
+
+
+def test_soft_constraints_give_way_to_the_ranking():
+    model = cs.Model()
+    x, y = model.int("x", 0, 9), model.int("y", 0, 1)
+    model.soft(x >= 5)
+    model.soft(y == 1)
+    model.minimize(x)
+    best = cs.diverse(model, 3, apart=1)
+    assert (rows_of(best), best.optimum) == ([(0, 1), (1, 1), (2, 1)], 0)
+
+
+def test_an_assumed_real_rules_out_the_optimum():
+    model = cs.Model()
+    n, r, s = model.int("n", 0, 5), model.real("r", 0, 5), model.real("s", 0, 5)
+    model.add(r + s <= n)
+    model.minimize(n)
+    rows = rows_of(cs.diverse(model, 3, gap=5, assume={"r": 3}, show="n"))
+    assert (rows[0], sorted(rows)) == ((3,), [(3,), (4,), (5,)])
+
+
+def test_a_loose_formula_gets_far_at_once(solver):
+    """Two random solutions of it differ in about 130 variables."""
+    rng = np.random.default_rng(0)
+    clauses = [((rng.choice(300, 3, replace=False) + 1) * rng.choice([-1, 1], 3)).tolist() for _ in range(900)]
+    assert cs.diverse(clauses, 6, seconds=1.5).min_distance >= 100

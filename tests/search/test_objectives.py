@@ -187,3 +187,27 @@ def test_values_of_other_libraries_variables():
     grid = cpmpy.intvar(0, 3, shape=(2, 2), name="grid")
     samples = cs.sample(cpmpy.Model(grid.sum() == 5), 30, seed=1)
     assert samples.value(grid).shape == (30, 2, 2) and set(samples.value(grid).sum(axis=(1, 2))) == {5}
+
+
+def test_a_hidden_quotient_that_is_undefined_is_nan():
+    model = cs.Model()
+    x, y = model.int("x", 0, 1), model.int("y", 2, 3)
+    model.minimize(y / x)
+    samples = cs.sample(model, 20, show="x", ignore_objective=True, seed=1)
+    assert {(row[0], str(value)) for row, value in zip(rows_of(samples), samples.objectives)} == {
+        (0, "nan"),
+        (1, "2.0"),
+    }
+
+
+def test_objectives_that_take_long_are_the_best_found_and_say_so():
+    model = market_split()
+    model.show(model.bools("free", 2))
+    with pytest.warns(cs.OptimumWarning, match="not proved"):
+        plans = cs.diverse(model, 3, gap=1000, seconds=1, timeout=6)
+    with pytest.warns(cs.OptimumWarning, match="objectives of 3 of the rows"):
+        assert (plans.objectives <= plans.optimum + 1000).all()
+
+
+def test_an_integer_is_a_literal_of_a_formula():
+    assert cs.sample([[-1], [2]], 2).value([1, -1, 2]).tolist() == [[False, True, True]] * 2
