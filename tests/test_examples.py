@@ -1,7 +1,10 @@
 """The scripts in `examples/` run, and what they print is what they promise."""
 
+import csv
 import re
 import sys
+from datetime import date
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -54,6 +57,19 @@ def test_bus_transaction():
     bursts = [[int(word, 0) for word in line.split()[1:]] for line in lines_of("bus_transaction")]
     ends = [address % 4096 + beats * size for address, beats, size in bursts]
     assert all(address % size == 0 for address, _, size in bursts) and max(ends) == ends[-1] == 4096
+
+
+def test_orders(tmp_path):
+    assert len(lines_of("orders")) == 6
+    lines_of("orders", 300, path := tmp_path / "orders.csv")
+    rows = list(csv.DictReader(path.read_text().splitlines()))
+    assert len(rows) == 300 and {row["status"] for row in rows} == {"open", "shipped", "returned", "cancelled"}
+    for row in rows:
+        exact = int(row["quantity"]) * Decimal(row["price"]) * (100 - int(row["discount"])) / 100
+        assert row["total"] == str(round(exact, 2))
+        assert bool(row["shipped"]) == (row["status"] in ("shipped", "returned"))
+        if row["shipped"]:
+            assert 0 <= (date.fromisoformat(row["shipped"]) - date.fromisoformat(row["ordered"])).days <= 14
 
 
 @pytest.mark.slow

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cnfsample.experiments import statistics
 from cnfsample.values.codecs import Codec, plain_label
+from cnfsample.values.scales import text_of
 
 CUTS = 8  # quantiles: they see a drift that is too thin to show in any one value
 LEAST_SEEN = 4  # on both sides together; a rarer value cannot be significant, and would only dilute the others
@@ -31,7 +34,9 @@ class AuditedColumn(NamedTuple):
     def _text(self, point: Any) -> object:
         if self.divisor > 1:
             return point / self.divisor
-        return plain_label(self.codec.value(point)) if self.codec.is_coded else point
+        if not self.codec.is_coded:
+            return point
+        return text_of(value) if isinstance(value := self.codec.value(point), (date, Decimal)) else plain_label(value)
 
     def equal_to(self, point: Any) -> str:
         return f"{self.name} = {self._text(point)}"

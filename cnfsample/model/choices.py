@@ -10,10 +10,10 @@ from typing import TypeGuard, cast
 import numpy as np
 
 from cnfsample.errors import Error, quoted
-from cnfsample.model.expr import FALSE, REAL, Expr, Items, Var, Wrapper, as_expr
+from cnfsample.model.expr import FALSE, REAL, Expr, Items, Var, Wrapper, as_expr, is_of_time
 from cnfsample.model.linear import guarded
 from cnfsample.model.operators import any_of, element
-from cnfsample.model.quantities import Moment
+from cnfsample.model.quantities import Moment, OnScale
 from cnfsample.model.wrappers import Arithmetic, CodedVariable
 from cnfsample.values.codecs import NUMBERS, Options
 from cnfsample.values.domain import Domain
@@ -157,6 +157,10 @@ def named_values(items: list[object], values: object) -> list[object]:
 
 def equals(item: object, value: object, items: list[object]) -> Expr:
     """`item == value`, where a choice may lack an option as long as another of the items has it."""
+    if isinstance(item, (OnScale, Moment)):
+        return cast(Expr, item == value)
+    if is_of_time(item):
+        return as_expr(item == value)
     if not isinstance(item, Choice):
         return as_expr(item) == as_expr(value)
     return item == value if item.has(value) or not is_option(items, value) else FALSE
@@ -164,8 +168,8 @@ def equals(item: object, value: object, items: list[object]) -> Expr:
 
 def comparable(items: list[object]) -> list[object]:
     """Dates, and choices that are not numbers, become integers that are equal where they are. The rest stay."""
-    if items and all(isinstance(item, Moment) for item in items):
-        return list(Moment.on_one_scale(cast("list[Moment]", items)))
+    if any(map(is_of_time, items)):
+        return list(Moment.on_one_scale(items))
     choices = [item for item in items if isinstance(item, Choice)]
     if len(choices) < len(items):
         return items

@@ -31,7 +31,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from operator import attrgetter
@@ -64,7 +64,7 @@ def _operator(name: str, swap: bool = False) -> Callable[[Expr, Any], Any]:
     def method(self: Expr, other: Any) -> Any:
         if isinstance(other, np.ndarray):
             return ELEMENTWISE[0](lambda item: method(self, item), other)
-        if isinstance(other, timedelta) and name == "multiply":
+        if name == "multiply" and is_of_time(other):
             return BUILDERS["times_duration"](self, other)
         return BUILDERS[name](other, self) if swap else BUILDERS[name](self, other)
 
@@ -268,11 +268,18 @@ def guards_of(args: Iterable[Expr]) -> tuple[Expr, ...]:
 class Wrapper:
     """Stands for an expression wherever one is expected."""
 
+    is_number: ClassVar[bool] = True  # else it is a date, a time or a length of time
+
     def as_expr(self) -> Expr:
         raise NotImplementedError
 
     def sum(self) -> Expr:
         return self.as_expr()
+
+
+def is_of_time(value: object) -> bool:
+    """Whether it is a date, a time or a length of time, constant or not."""
+    return not value.is_number if isinstance(value, Wrapper) else isinstance(value, (date, timedelta))
 
 
 def as_expr(value: object) -> Expr:

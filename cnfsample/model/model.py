@@ -133,9 +133,8 @@ class Model:
         domain_of = partial(_integer_domain, name, values if values is None else Domain.of(values))
         if not optional:
             return self._array(name, shape, PLAIN[INT], domain_of, low, high)
-        lowest = domain_of(
-            *(None if end is None else pick(np.ravel(np.array(end, object))) for pick, end in ((min, low), (max, high)))
-        )
+        ends = ((min, low), (max, high))
+        lowest = domain_of(*(pick(np.array(end, object).flat, default=0) for pick, end in ends))
         return self._on_scale(name, shape, Scale(absent=lowest.lo - 1 if lowest else 0), domain_of, low, high)
 
     def decimal(
@@ -201,7 +200,9 @@ class Model:
         codec = Times.starting(name, first, step)
         if (steps := codec.steps_in(last)) is None:
             raise Error(f"the last value of {name} must be a datetime, with a time zone only if the first has one")
-        return self._between(name, codec, first, codec.value(math.floor(steps)), optional)
+        if steps < 0:
+            raise Error(f"the domain of {name} is empty")
+        return self._between(name, codec, codec.value(0), codec.value(math.floor(steps)), optional)
 
     def bool(self, name: str) -> Var:
         """Declare a Boolean variable. In arithmetic it counts as 0 or 1.
@@ -534,7 +535,10 @@ class Model:
     __iter__ = None  # __getitem__ alone would make Python try m[0], m[1], ...
 
     def _between(self, name: str, codec: Scale, first: object, last: object, optional: builtins.bool) -> Any:
-        low, high = (Field(name, codec).number(end) for end in (first, last))
+        low, high = codec.number(first), codec.number(last)
+        if low is None or high is None:
+            wanted = f"numbers of at most {codec.places} places" if isinstance(codec, Decimals) else "dates"
+            raise Error(f"the ends of {name} must be {wanted}, not {quoted(first if low is None else last)}")
         codec = replace(codec, absent=int(low) - 1 if optional else None)
         return self._on_scale(name, (), codec, Domain.span, low, high)[()]
 

@@ -26,6 +26,8 @@ from cnfsample.model.expr import (
     describe,
     flatten,
     guards_of,
+    is_of_time,
+    leaves,
 )
 from cnfsample.model.linear import guarded, weighted_sum
 from cnfsample.model.pending import PendingConnective, bundled, combination, is_long, tightened
@@ -199,7 +201,9 @@ def absolute(a: Operand) -> Expr:
 
 
 def _extreme(op: Operator, pick: Callable[[Iterable[Number]], Number], items: Items) -> Expr:
-    args = flatten(items)
+    if any(map(is_of_time, listed := leaves(items))):
+        return BUILDERS["picked_moment"](listed, lambda steps: _extreme(op, pick, steps))
+    args = list(map(as_expr, listed))
     if not args:
         raise Error(f"{op} needs at least one value")
     if len(args) == 1:
@@ -313,6 +317,8 @@ def where(condition: Operand, then: Operand, otherwise: Operand) -> Expr:
     Raises:
         Error: `condition` is a number and not a condition.
     """
+    if is_of_time(then) or is_of_time(otherwise):
+        return BUILDERS["picked_moment"]([then, otherwise], lambda steps: where(condition, *steps))
     (condition,), then, otherwise = booleans(condition), as_expr(then), as_expr(otherwise)
     if condition.op == "const":
         return then if condition.lo else otherwise
@@ -340,7 +346,9 @@ def element(items: Items, index: Operand) -> Expr:
     Raises:
         Error: There is no item, or the index is real.
     """
-    options, (index,) = flatten(items), _integers("an index", index)
+    if any(map(is_of_time, listed := leaves(items))):
+        return BUILDERS["picked_moment"](listed, lambda steps: element(steps, index))
+    options, (index,) = list(map(as_expr, listed)), _integers("an index", index)
     if not options:
         raise Error("element needs at least one item")
     inside = member(index, Domain.span(0, len(options) - 1))

@@ -15,7 +15,8 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 
 from cnfsample.errors import Error, quoted
-from cnfsample.model.expr import BUILDERS, REAL, Const, Expr, Var, Wrapper, as_expr
+from cnfsample.model.distributions import Stretch
+from cnfsample.model.expr import BUILDERS, REAL, Const, Expr, Var, Wrapper, as_expr, is_of_time
 from cnfsample.model.linear import guarded
 from cnfsample.model.operators import any_of, total
 from cnfsample.model.wrappers import Arithmetic, CodedVariable
@@ -28,7 +29,7 @@ HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
 THURSDAY = 3  # the first day of 1970, as Python numbers the days of the week
 
 
-class _OnScale(CodedVariable):
+class OnScale(CodedVariable):
     def __init__(self, var: Var, codec: Scale) -> None:
         self.var, self.codec, self.name = var, codec, var.name
 
@@ -43,15 +44,20 @@ class _OnScale(CodedVariable):
 
     def codes_of(self, key: object) -> int | range:
         if isinstance(key, range) and self.codec.numbers_are_values:
-            return key if self.codec.absent is None else _above(key, self.codec.absent)
+            return self._present(key, key)
         if isinstance(key, tuple) and len(key) == 2:
             first, last = map(self.codec.steps_in, key)
             if first is not None and last is not None:
-                codes = range(math.ceil(first), math.floor(last) + 1)
-                return codes if self.codec.absent is None else _above(codes, self.codec.absent)
+                return self._present(range(math.ceil(first), math.floor(last) + 1), f"{key[0]}..{key[1]}")
         elif (code := self.codec.number(key)) is not None and code in self.var.domain:
             return int(code)
         raise Error(f"{quoted(key, 80)} is not a value of {self.name}, nor a pair (first, last) of its type")
+
+    def _present(self, codes: range, key: object) -> range:
+        codes = codes if self.codec.absent is None else _above(codes, self.codec.absent)
+        if not Stretch.of(codes, self.var.domain).size:
+            raise Error(f"{quoted(key, 80)} holds no value of {self.name}")
+        return codes
 
     def isin(self, values: Iterable[object]) -> Expr:
         """Say that the value is one of some values.
@@ -72,7 +78,7 @@ def _above(codes: range, absent: int) -> range:
     return rising[max(0, (absent - rising.start) // rising.step + 1) :]
 
 
-class Amount(_OnScale, Arithmetic):
+class Amount(OnScale, Arithmetic):
     """A decimal, or an integer that may be missing, as `Model.decimal` and `Model.int(optional=True)` return.
 
     It works in arithmetic and comparisons as an `Expr` does, exactly, with integers, `Decimal`s and other
@@ -94,7 +100,7 @@ class Amount(_OnScale, Arithmetic):
 
 def _comparison(compare: Callable[[Expr, Expr], Expr]) -> Callable[[Moment, object], Expr]:
     def method(self: Moment, other: object) -> Expr:
-        return compare(*Moment.on_one_scale([self, _moment(other, self)]))
+        return compare(*Moment.on_one_scale([self, other]))
 
     return method
 
@@ -108,17 +114,16 @@ class Moment(Wrapper):
     """
 
     __array_ufunc__ = None
+    is_number = False
 
     def __init__(self, sort: Sort, steps: Expr, step: int, offset: int = 0, ahead: int | None = 0) -> None:
         # It is `steps * step + offset` microseconds. Its clocks are `ahead` of those, where that is a constant.
         self._sort, self._steps, self._step, self._offset, self._ahead = sort, steps, step, offset, ahead
 
     @staticmethod
-    def on_one_scale(moments: Sequence[Moment]) -> list[Expr]:
-        """Integers that compare as these do, and are as small as they can be."""
-        for other in moments:
-            if other._sort != moments[0]._sort:
-                raise Error(f"{moments[0]._sort} cannot be compared with {other._sort}")
+    def on_one_scale(items: Sequence[object]) -> list[Expr]:
+        """Numbers that compare as these do, and are as small as they can be."""
+        moments = _of_one_sort(items)
         step, start = math.gcd(*(moment._step for moment in moments)) or 1, moments[0]._offset
         shifts = [Fraction(moment._offset - start, step) for moment in moments]
         return [
@@ -127,7 +132,9 @@ class Moment(Wrapper):
         ]
 
     def as_expr(self) -> NoReturn:
-        raise Error(f"{self._sort} is no number; compare it with its like, or take .days of a difference")
+        raise Error(
+            f"{self._sort} is no number; compare it with its like, or subtract one and take .days or .total_seconds()"
+        )
 
     def _plus(self, other: Moment, sign: int, sort: Sort) -> Moment:
         step = math.gcd(self._step, other._step) or 1
@@ -155,7 +162,7 @@ class Moment(Wrapper):
         return _moment(other, self) - self
 
     def __mul__(self, factor: Any) -> Moment:
-        if (times := as_expr(factor)).kind == REAL:
+        if is_of_time(factor) or (times := as_expr(factor)).kind == REAL:
             raise Error("a timedelta can be multiplied only by an integer")
         steps, step = self._in_steps("a timedelta")
         return Moment("a timedelta", steps * times, step)
@@ -173,7 +180,7 @@ class Moment(Wrapper):
         """As a whole number of the longest steps that also divide the unit."""
         if self._sort not in sorts:
             raise Error(f"that is for {' or '.join(sorts)}, and this is {self._sort}")
-        step = math.gcd(self._step, self._offset, unit) or 1
+        step = math.gcd(self._step, self._offset, unit) or DAY  # no time at all is whole days too
         return self._steps * (self._step // step) + self._offset // step, step
 
     def _whole(self, unit: int, *sorts: Sort) -> Expr:
@@ -244,7 +251,7 @@ class Moment(Wrapper):
         return bool(self._steps)  # which says what to write instead
 
 
-def _moment(value: object, beside: Moment) -> Moment:
+def _moment(value: object, beside: Moment | None = None) -> Moment:
     if isinstance(value, Moment):
         return value
     if isinstance(value, timedelta):
@@ -254,7 +261,18 @@ def _moment(value: object, beside: Moment) -> Moment:
         return Moment(sort, Const(0), 0, microseconds(value), _ahead_of_utc(value.tzinfo))
     if isinstance(value, date):
         return Moment("a date", Const(0), 0, (value - EPOCH.date()).days * DAY)
+    assert beside is not None
     raise Error(f"{beside._sort} goes with a date, a datetime or a timedelta, not with {quoted(value)}")
+
+
+def _of_one_sort(items: Sequence[object]) -> list[Moment]:
+    """At least one of the items is a moment or a constant of that kind."""
+    first = _moment(next(filter(is_of_time, items)))
+    moments = [_moment(item, first) for item in items]
+    for other in moments:
+        if other._sort != first._sort:
+            raise Error(f"{first._sort} cannot be compared with {other._sort}")
+    return moments
 
 
 def _ahead_of_utc(zone: tzinfo | None) -> int | None:
@@ -262,9 +280,9 @@ def _ahead_of_utc(zone: tzinfo | None) -> int | None:
     return None if offset is None else offset // MICROSECOND
 
 
-class MomentVariable(_OnScale, Moment):
+class MomentVariable(OnScale, Moment):
     def __init__(self, var: Var, codec: Dates | Times) -> None:
-        _OnScale.__init__(self, var, codec)
+        OnScale.__init__(self, var, codec)
         if isinstance(codec, Dates):
             Moment.__init__(self, "a date", self._number, DAY)
         else:
@@ -284,8 +302,17 @@ def variable_on(codec: Scale, var: Var) -> CodedVariable:
     return MomentVariable(var, codec) if isinstance(codec, (Dates, Times)) else Amount(var, codec)
 
 
-def times_duration(factor: Expr, length: timedelta) -> Any:
-    return Moment("a timedelta", Const(0), 0, length // MICROSECOND) * factor
+def times_duration(factor: Expr, length: object) -> Any:
+    return _moment(length) * factor
 
 
-BUILDERS["times_duration"] = times_duration
+def picked_moment(items: Sequence[object], pick: Callable[[list[Expr]], Expr]) -> Any:
+    """One of some moments, where `pick` takes one of as many integers that are in the same order."""
+    first, *_ = moments = _of_one_sort(items)
+    step = math.gcd(*(each for moment in moments for each in (moment._step, moment._offset - first._offset))) or DAY
+    steps = [moment._steps * (moment._step // step) + (moment._offset - first._offset) // step for moment in moments]
+    ahead = first._ahead if all(moment._ahead == first._ahead for moment in moments) else None
+    return Moment(first._sort, pick(steps), step, first._offset, ahead)
+
+
+BUILDERS.update(times_duration=times_duration, picked_moment=picked_moment)

@@ -136,7 +136,7 @@ class Field:
             are_texts = self.codec.has_options and all(isinstance(each, str) for each in self.codec.labels.values())
             if are_texts and isinstance(value, NUMBERS):
                 raise Error(f"{value} is not a value of {self.name}, whose options are text (in pandas, dtype=str)")
-            raise Error(f"{quoted(value)} is not a value of {self.name}")
+            raise Error(f"{quoted(value)} is not a value of {self.name}{self.codec.advice(value)}")
         return number
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cnfsample.errors import Error, UsageError, quoted, require_numbers
-from cnfsample.model.constraints.table import Cell, SmartRow, Table, row_codes
+from cnfsample.model.constraints.table import Cell, CompressedRow, SmartRow, Table, row_codes
 from cnfsample.model.expr import Var, describe, walk
 from cnfsample.model.problem import Problem
 from cnfsample.tables.synthesis import BINARY, MODES, synthesise
@@ -75,7 +75,8 @@ def compress(
         for order in _orders(table.shape[1], orders, seed)
         for generous in (False, True)[: 1 + (orders > 1 and mode == BINARY and table.size <= MOST_GENEROUS_CELLS)]
     )
-    return min(attempts, key=len)
+    shortest = min(attempts, key=len)
+    return [CompressedRow(row) for row in shortest]
 
 
 def _in_order(

@@ -86,6 +86,10 @@ class Codec:
         """What a file needs beyond its kind, its labels and its absent value."""
         return None
 
+    def advice(self, value: object) -> str:
+        """The end of the message that refuses this value."""
+        return ""
+
     def check_texts(self, name: str) -> None:
         """Raises Error unless the cell of a table tells all its values apart."""
 

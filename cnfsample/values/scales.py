@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
@@ -18,6 +19,7 @@ from cnfsample.values.exact import as_compared
 EPOCH = datetime(1970, 1, 1)
 MICROSECOND = timedelta(microseconds=1)
 MOST_PLACES = 30
+_OUT_OF_RANGE = "a date or a time must lie in the years 1 to 9999, in its own zone and in UTC"
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,15 @@ class Scale(Codec):
     def stored(self) -> list[object]:
         return [self.unit]
 
+    def advice(self, value: object) -> str:
+        if (steps := self.steps_in(value)) is None:
+            return f", which is written like {self._example}"
+        return ", as it falls between two steps" if steps.denominator > 1 else ""
+
+    @property
+    def _example(self) -> str:
+        return "1234"
+
     def _at(self, number: int) -> Any:
         return number
 
@@ -82,6 +93,10 @@ class Decimals(Scale):
     def stored(self) -> list[object]:
         return [self.unit, self.places]
 
+    @property
+    def _example(self) -> str:
+        return f"{Decimal('1234.5'):.{self.places}f}"
+
     def _at(self, number: int) -> Decimal:
         return Decimal(f"{number}e-{self.places}")  # arithmetic would round to the context's precision
 
@@ -111,8 +126,15 @@ class Dates(Scale):
             value = value.date() if value.time() == time() and value.tzinfo is None else None
         return Fraction((value - EPOCH.date()).days) if isinstance(value, date) else None
 
+    @property
+    def _example(self) -> str:
+        return "2025-01-31"
+
     def _at(self, number: int) -> date:
-        return EPOCH.date() + timedelta(number)
+        try:
+            return EPOCH.date() + timedelta(number)
+        except OverflowError:
+            raise Error(_OUT_OF_RANGE) from None
 
     def _from_text(self, text: str) -> object:
         return _from_iso(text)
@@ -161,9 +183,16 @@ class Times(Scale):
     def stored(self) -> list[object]:
         return [self.unit, self.first, self.step, self.zone_name]
 
+    @property
+    def _example(self) -> str:
+        return "2025-01-31 09:00:00" + (", with no zone" if self.zone is None else "+01:00, with an offset")
+
     def _at(self, number: int) -> datetime:
-        moment = EPOCH + (self.first + number * self.step) * MICROSECOND
-        return moment if self.zone is None else moment.replace(tzinfo=UTC).astimezone(self.zone)
+        try:
+            moment = EPOCH + (self.first + number * self.step) * MICROSECOND
+            return moment if self.zone is None else moment.replace(tzinfo=UTC).astimezone(self.zone)
+        except OverflowError:
+            raise Error(_OUT_OF_RANGE) from None
 
     def _from_text(self, text: str) -> object:
         return _from_iso(text)
@@ -173,11 +202,22 @@ def text_of(value: date | Decimal) -> str:
     return f"{value:f}" if isinstance(value, Decimal) else value.isoformat()
 
 
+def as_key(value: Hashable) -> Hashable:
+    """Python takes a time that the clocks show twice for one key, so each gets its fixed offset as its zone."""
+    if isinstance(value, datetime) and value.replace(fold=0).utcoffset() != value.replace(fold=1).utcoffset():
+        return value.replace(tzinfo=timezone(value.utcoffset() or timedelta()), fold=0)
+    return value
+
+
 def _zone(name: object) -> tzinfo | None:
     from zoneinfo import ZoneInfo, ZoneInfoNotFoundError  # it takes a while to import
 
+    if name is None:
+        return None
+    if type(name) is int and abs(name) < timedelta(1).total_seconds():
+        return timezone(timedelta(seconds=name))
     if not isinstance(name, str):
-        return None if name is None else timezone(timedelta(seconds=name))  # type: ignore[arg-type]
+        raise ValueError(name)
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, OSError):

@@ -29,6 +29,7 @@ from cnfsample.run.seeds import Seed, checked_seed, whole_number
 from cnfsample.samples.layout import Field
 from cnfsample.shape.task import Task
 from cnfsample.values.domain import BOOLEAN, Domain
+from cnfsample.values.scales import as_key
 
 USUAL_SAMPLES, FEW_SAMPLES = 10_000, 1000  # intervals of ±0.013, and ±0.04 where each sample takes a search
 FEWEST_SAMPLES, SLOW_SAMPLE = 200, 0.02  # ±0.09, where each takes over so many seconds
@@ -167,13 +168,12 @@ class _Column:
         if item.kind == REAL:
             low, high = float(low / self.divisor), float(high / self.divisor)
             return low if low == high else (low, high)
-        if low < high:
-            return (
-                range(low, high + 1)
-                if item.codec.numbers_are_values
-                else (item.codec.value(low), item.codec.value(high))
-            )
-        return bool(low) if item.universe is not None else item.codec.value(low)
+        if item.universe is not None:
+            return bool(low)
+        if low < high and item.codec.numbers_are_values:
+            return range(low, high + 1)
+        first, last = (as_key(item.codec.value(end)) for end in (low, high))
+        return (first, last) if low < high else first
 
 
 def _laid_out(task: Task) -> Iterator[tuple[int, Field]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Sequence, Sized
+from datetime import timedelta
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from cnfsample.errors import Error, quoted
 from cnfsample.limits import check_limit
 from cnfsample.model.choices import comparable, comparable_except
-from cnfsample.model.expr import FALSE, INT, TRUE, Expr, Global, Items, Var, as_expr, flatten, leaves
+from cnfsample.model.expr import FALSE, INT, TRUE, Expr, Global, Items, Var, as_expr, flatten, is_of_time, leaves
 from cnfsample.model.linear import linear_form
 from cnfsample.model.lists import IntList
 from cnfsample.model.operators import all_of, any_of, exactly, maximum, where, where_defined
@@ -140,8 +141,11 @@ def ordered(items: Items, relation: str = "<=", lengths: Items | None = None) ->
     Raises:
         Error: The relation is unknown, or there is not one length fewer than there are items.
     """
-    args, compare = flatten(items), _order(relation)
-    gaps = flatten([0] * (len(args) - 1) if lengths is None else lengths)
+    args: list[Any] = leaves(items)
+    compare, are_times = _order(relation), any(map(is_of_time, args))
+    gaps: list[Any] = [timedelta() if are_times else 0] * (len(args) - 1) if lengths is None else leaves(lengths)
+    if not are_times:
+        args, gaps = flatten(args), flatten(gaps)
     same_length("ordered (items after the first, and lengths)", args[1:], gaps)
     return all_of(compare(a + gap, b) for (a, b), gap in zip(pairwise(args), gaps))
 

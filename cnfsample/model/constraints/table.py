@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from cnfsample.errors import Error, quoted
 from cnfsample.model.choices import Choice, is_named
 from cnfsample.model.constraints.comparison import COMPARISONS
-from cnfsample.model.expr import FALSE, REAL, Expr, Global, Items, as_expr, describe, leaves
+from cnfsample.model.expr import FALSE, REAL, TRUE, Expr, Global, Items, as_expr, describe, leaves
 from cnfsample.model.operators import all_of, any_of, where_defined
+from cnfsample.model.quantities import Moment, OnScale
 from cnfsample.values.domain import Domain, integer
 from cnfsample.values.exact import as_compared
 
@@ -66,6 +68,12 @@ class Cell(NamedTuple):
 
 
 SmartRow = tuple[Cell | None, ...]
+
+
+class CompressedRow(tuple[Cell | None, ...]):
+    """As `compress` makes it. Its `None` is any value, and never a missing one."""
+
+    __slots__ = ()
 
 
 class SmartTable(Global):
@@ -195,15 +203,44 @@ def _by_values(row: Iterable[Any], members: list[Any]) -> Expr:
     )
 
 
+def _matches(member: Any, entry: Any) -> Expr:
+    """For a date, a time, a decimal or an optional variable, whose entries are its own values."""
+    if isinstance(entry, str) and entry == ANY:
+        return TRUE
+    is_set = isinstance(entry, (set, frozenset, range))
+    relation, operand = entry if isinstance(entry, tuple) and len(entry) == 2 else ("in" if is_set else "==", entry)
+    if relation in ("in", "not in"):
+        inside = member.isin(operand) if isinstance(member, OnScale) else any_of(member == each for each in operand)
+        return inside if relation == "in" else ~inside & (member == member)  # which is false if it is missing
+    if relation not in COMPARISONS:
+        raise Error(f"a smart entry is a pair such as ('<=', 3) or ('!=', y), not {quoted(entry)}")
+    return COMPARISONS[relation](member, operand)
+
+
+def _row_by_row(members: list[Any], rows: list[tuple[Any, ...]], negative: bool) -> Expr:
+    """A table in which some columns are no plain integers."""
+    is_plain = [not isinstance(member, (OnScale, Moment)) for member in members]
+    plain = list(compress(members, is_plain))
+
+    def holds(row: tuple[Any, ...]) -> Expr:
+        own = [_matches(member, entry) for member, entry, skipped in zip(members, row, is_plain) if not skipped]
+        return all_of([*own, table(plain, [compress(row, is_plain)]) if plain else TRUE])
+
+    if any(len(row) != len(members) for row in rows):
+        raise Error(f"every row of this table needs {len(members)} entries")
+    constraint = any_of(map(holds, rows))
+    return where_defined(~constraint if negative else constraint, integer_args("a table", plain))
+
+
 def table(items: Items, rows: Iterable[Any], negative: bool = False) -> Expr:
     """Say that the items match one of the rows of a table.
 
     Args:
-        items: Integer expressions or choices, one for each column.
+        items: Integer expressions, choices, dates, times or decimal variables, one for each column.
         rows: The rows, or what `compress` returned. An entry is a value, `"*"` for any value, a set or
             `range` of values, or a pair such as `("<=", 3)`, `("not in", [1, 2])`, `("!=", y)` or
             `("<", y + 2)`, where `y` is another of the items. Under a choice, the values are its
-            options.
+            options. Under an optional variable, `None` is a missing value.
         negative: If true, the items must match none of the rows.
 
     Returns:
@@ -221,6 +258,10 @@ def table(items: Items, rows: Iterable[Any], negative: bool = False) -> Expr:
         5
     """
     members = leaves(items)
+    if any(isinstance(member, (OnScale, Moment)) for member in members):
+        rows = list(rows)
+        if not any(isinstance(row, CompressedRow) for row in rows):
+            return _row_by_row(members, list(map(tuple, rows)), negative)
     args = integer_args("a table", members)
     listed: Any = rows if isinstance(rows, np.ndarray) else [tuple(row) for row in rows]
     if not args or any(len(row) != len(args) for row in (listed[:1] if isinstance(rows, np.ndarray) else listed)):
