@@ -95,7 +95,9 @@ def test_a_file_is_compressed_as_its_name_says(tmp_path, suffix, module):
 @pytest.mark.parametrize(
     "line",
     [
-        "sample missing -o a.parquet",
+        "sample missing -o a.feather",
+        "sample missing -o a.parquet --format csv",
+        "sample missing -o a.parquet.gz",
         "sample missing -o a.npy.gz",
         "sample or.cnf --report a.csv",
         "cover missing -o a.xlsx --format csv",

@@ -16,6 +16,7 @@ from cnfsample.formats.csv_table import read_table
 from cnfsample.formats.samples.reader import read_samples
 from cnfsample.formats.samples.writer import writer_for
 from cnfsample.formats.source import open_source
+from cnfsample.samples.drawn import layout_of_samples
 from cnfsample.shape.selection import make_task
 
 ROUNDS = int(os.environ.get("CNFSAMPLE_FUZZ", 400))
@@ -85,3 +86,23 @@ def test_map_reader(tmp_path):
                 writer_for("jsonl", None, mapping.layout).body(mapping.values(row[None, :]))
 
     fuzz(tmp_path / "m.json", (tmp_path / "map.json").read_text(), read_and_decode)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "jsonl"])
+def test_rows_of_dates_and_decimals(tmp_path, suffix):
+    saved = ROOT / "tests" / "fixtures" / "version-5-types.sampler"
+    cs.write(samples := cs.sample(saved, 4, seed=1), path := tmp_path / f"rows.{suffix}")
+    fuzz(path, path.read_text(), lambda path: read_samples(open_source(path), layout_of_samples(samples)))
+
+
+def test_a_map_of_dates_and_decimals(tmp_path):
+    formula = ROOT / "tests" / "fixtures" / "version-3-map.cnf"
+    rows = cs.sample(formula, 4, seed=1).array
+
+    def read_and_decode(path):
+        mapping = read_map(path)
+        with contextlib.suppress(cs.Error):
+            if len(mapping.decoder.shown) == rows.shape[1]:
+                writer_for("csv", None, mapping.layout).body(mapping.values(rows))
+
+    fuzz(tmp_path / "m.json", read_map(formula).text(), read_and_decode)

@@ -83,7 +83,7 @@ def test_several_rows_are_no_condition():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suffix", ["csv", "tsv", "jsonl"])
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "jsonl", "parquet"])
 @pytest.mark.parametrize(
     "options", [[False, True], [None, "on"], [0.5, 1.0], [" padded", "=1+1", "a,b"], ["1", "01"], ["a|b", "c|d"]]
 )

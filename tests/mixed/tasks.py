@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 from mixed import chance
-from mixed.generator import GIVEN, given_values, show
+from mixed.generator import GIVEN, given_values, literal, show
 from mixed.reference import Objective, Show, Unspecified, Weight, combinations, marginal, meeting
 from mixed.rows import FORMS, as_dicts, as_is, as_kept, has_lookalikes, row_of, rows_of, tally
 from mixed.script import Mismatch, command, same
@@ -218,6 +218,18 @@ def extend(rng, script, case):
 
 
 @task
+def extend_rows_that_lack_a_variable(rng, script, case):
+    if not (solutions := list(case.law())):
+        return REFUSED
+    records = [case.record(row) for row in rng.choices(solutions, k=3)]
+    for record in records if len(case.fields) > 1 else ():
+        del record[rng.choice(list(record))]
+    found = script.run(f"cs.cover(m, 2, extend={literal(records)}, seed=1, **options)")
+    check_cover(case, found, solutions, 2)
+    same("the cells that were kept", [{name: row[name] for name in old} for old, row in zip(records, found)], records)
+
+
+@task
 def coverage(rng, script, case):
     solutions, t = list(case.law()), rng.choice([1, 2, 2, 3])
     if not solutions:
@@ -304,7 +316,7 @@ def encode_and_decode(rng, script, case):
 
 def check_file(rng, script, case, words, rows=None):
     """That the package reads the command's file as these rows, or else as all solutions in some order."""
-    name = f"rows.{rng.choice(['csv', 'csv', 'jsonl', 'npy'])}"
+    name = f"rows.{rng.choice(['csv', 'tsv', 'parquet', 'jsonl', 'npy'])}"
     solutions, path, source = list(case.law()), script.folder / name, command(*words, "-o", name)
     if name.endswith(".npy") and any(field.kind == "list" or holds_positions(field) for field in case.fields):
         script.refuses(source, cs.UsageError)
@@ -313,7 +325,7 @@ def check_file(rng, script, case, words, rows=None):
         same("the exit status", script.run(source).exit_code, 0)
         found = script.run(f"cs.cover(m, 1, extend=folder / {name!r}, seed=1, **options)")
     except cs.Error:
-        if name.endswith(".csv") and has_lookalikes(case):
+        if name.endswith((".csv", ".tsv", ".parquet")) and has_lookalikes(case):
             return REFUSED
         raise
     if rows is None:

@@ -110,9 +110,9 @@ def test_damage_is_detected(tmp_path):
 
 def test_a_later_version_is_refused(tmp_path):
     data = bytearray((FIXTURES / "version-1-compile.sampler").read_bytes()[:-32])
-    data[14] = 5
+    data[14] = 6
     (tmp_path / "s").write_bytes(data + hashlib.sha256(data).digest())
-    with pytest.raises(cs.Error, match="format version 5; upgrade"):
+    with pytest.raises(cs.Error, match="format version 6; upgrade"):
         cs.load(tmp_path / "s")
 
 

@@ -64,7 +64,7 @@ def mixed_model():
 def test_reals_and_every_global_are_saved(tmp_path):
     sampler = cs.Sampler(mixed_model(), seed=1)
     sampler.save(tmp_path / "s")
-    assert cs.audit(mixed_model(), cs.sample(tmp_path / "s", 2000, seed=5)).verdict == "consistent"
+    assert cs.audit(mixed_model(), cs.sample(tmp_path / "s", 2000, seed=5), seed=1).verdict == "consistent"
 
 
 def places(value):

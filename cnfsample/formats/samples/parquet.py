@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
@@ -14,7 +15,7 @@ from cnfsample.clock import in_time
 from cnfsample.errors import Error, LimitError, UsageError, quoted
 from cnfsample.formats.samples.writer import Writer
 from cnfsample.formats.source import Source
-from cnfsample.limits import check_limit
+from cnfsample.limits import check_limit, limit
 from cnfsample.samples.layout import Field, Layout
 from cnfsample.samples.records import Record
 from cnfsample.sat.packages import installed
@@ -29,6 +30,8 @@ GROUP_CELLS = 1 << 20  # of a row group: 8 MB while it is gathered
 BATCH_ROWS = 4096  # read at once
 MOST_DIGITS = 38  # of the decimals that other programs read
 CELL_BYTES = 8  # at least, once a cell is read, however well it was compressed
+_PANDAS_INDEX = re.compile(r"__index_level_\d+__")
+_TOO_LARGE = "the table is too large once decompressed"
 _NEEDS_PYARROW = "Parquet needs pyarrow: install cnfsample with the extra [pyarrow]"
 
 
@@ -98,7 +101,7 @@ def _column(item: Field, numbers: np.ndarray) -> pyarrow.Array:
         return pyarrow.array(numbers.astype(np.int32), pyarrow.date32(), is_missing)
     if isinstance(codec, Times):
         counts = codec.first + numbers.astype(np.int64) * codec.step
-        return pyarrow.array(counts, pyarrow.timestamp("us", codec.zone), is_missing)
+        return pyarrow.array(counts, pyarrow.timestamp("us", _zone_name(codec)), is_missing)
     if not isinstance(codec, Decimals) and _are_within(numbers, 2**63):
         return pyarrow.array(numbers.astype(np.int64), mask=is_missing)
     if not _are_within(numbers, 10**MOST_DIGITS):
@@ -110,6 +113,18 @@ def _column(item: Field, numbers: np.ndarray) -> pyarrow.Array:
     validity = pyarrow.array(numbers, mask=is_missing).buffers()[0]
     digits = pyarrow.py_buffer(np.column_stack([numbers, numbers >> 63]).astype("<i8"))
     return pyarrow.Array.from_buffers(kind, len(numbers), [validity, digits])
+
+
+def _zone_name(codec: Times) -> str | None:
+    """Arrow knows names, and offsets of whole minutes. Any other zone gives the same moments in UTC."""
+    try:
+        name = codec.zone_name
+    except Error:
+        return "UTC"
+    if not isinstance(name, int):
+        return name
+    hours, minutes = divmod(abs(name) // 60, 60)
+    return f"{'-' if name < 0 else '+'}{hours:02}:{minutes:02}" if name and name % 60 == 0 else "UTC"
 
 
 def _are_within(numbers: np.ndarray, size: int) -> bool:
@@ -127,6 +142,34 @@ def _options(item: Field) -> pyarrow.Array:
     return pyarrow.array([None if label is None else str(label) for label in labels], pyarrow.string())
 
 
+def _rows_at_once(file: pyarrow.parquet.ParquetFile) -> int:
+    """Raises LimitError if the sizes that the file states are too large."""
+    metadata = file.metadata
+    groups = list(map(metadata.row_group, in_time(range(metadata.num_row_groups))))
+    sizes = [group.total_byte_size for group in groups]
+    cells = metadata.num_columns * sum(group.num_rows for group in groups)
+    check_limit("bytes", max(CELL_BYTES * cells, sum(sizes)), _TOO_LARGE)
+    if lists := [at for at in range(metadata.num_columns) if file.schema.column(at).max_repetition_level]:
+        # A scan raises an error for a damaged column, whereas `group.column` would abort the process.
+        file.scan_contents([file.schema.column(at).path for at in lists])
+        items = sum(group.column(at).num_values for group in groups for at in lists)
+        check_limit("bytes", CELL_BYTES * items, _TOO_LARGE)
+    # A text is stored once however often it comes, so every row may be as long as its whole group.
+    return max(1, min(BATCH_ROWS, limit("bytes") // max([1, *sizes])))
+
+
+def _values(source: Source, name: str, column: pyarrow.Array) -> list[object]:
+    import pyarrow
+
+    try:
+        if not pyarrow.types.is_dictionary(column.type):
+            return column.to_pylist()
+        options = column.dictionary.to_pylist()  # so that a long text is not copied for each row
+        return [None if at is None else options[at] for at in column.indices.to_pylist()]
+    except (pyarrow.ArrowException, ValueError, OverflowError, LookupError) as error:
+        raise source.error(None, f"the column {quoted(name)} cannot be read: {quoted(error, 100)}") from None
+
+
 def records(source: Source) -> Iterator[tuple[int, Record]]:
     if not installed("pyarrow"):
         raise source.error(None, _NEEDS_PYARROW)
@@ -134,15 +177,13 @@ def records(source: Source) -> Iterator[tuple[int, Record]]:
 
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(source.data))
-        groups = (file.metadata.row_group(at) for at in range(file.metadata.num_row_groups))
-        size = max(
-            CELL_BYTES * file.metadata.num_rows * file.metadata.num_columns, sum(g.total_byte_size for g in groups)
-        )
-        check_limit("bytes", size, "the table is too large once decompressed")
-        numbers = count(1)
-        for batch in in_time(file.iter_batches(BATCH_ROWS, use_threads=False)):
-            for row in zip(*(column.to_pylist() for column in batch.columns)):
-                yield next(numbers), list(zip(batch.schema.names, row))
+        numbers, size = count(1), 0
+        for batch in in_time(file.iter_batches(_rows_at_once(file), use_threads=False)):
+            check_limit("bytes", size := size + batch.nbytes, _TOO_LARGE)
+            named = zip(batch.schema.names, batch.columns)
+            kept = [(name, column) for name, column in named if not _PANDAS_INDEX.fullmatch(name)]
+            for row in zip(*(_values(source, name, column) for name, column in kept)):
+                yield next(numbers), [(name, value) for (name, _), value in zip(kept, row)]
     except LimitError as error:
         raise source.error(None, error) from None
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
