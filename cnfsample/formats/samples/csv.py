@@ -91,7 +91,8 @@ def _check_grouping(source: Source, separator: str, item: Field, cells: Iterable
     for line, cell in cells:
         if MAY_BE_GROUPED.fullmatch(cell) and cell not in spelt_so:
             cause = f"{quoted(cell)} under {item.name} may or may not have a thousands separator"
-            if item.kind != REAL and not isinstance(item.codec, Decimals):
+            # We write a decimal so only if it has three places.
+            if item.kind != REAL and not (isinstance(item.codec, Decimals) and item.codec.places == 3):
                 raise source.error(line, f"{cause}; write it without one")
             if separator == ";" and "." in cell:  # we write reals so ourselves, but never beside semicolons
                 source.warn(line, f"{cause}; it is read as a decimal point")
