@@ -27,6 +27,7 @@ from cnfsample.values.domain import Number
 
 QUICK_CLAUSES, QUICK_EFFORT = 80_000, 0.1  # of a first try with MiniSat: less than importing another solver takes
 FIRST_EFFORT = 3.0  # for CP-SAT or HiGHS, where the SAT solver is to go on from what they find
+TIE_EFFORT = 0.5  # for a solution that reaches a known floor, and so needs no proof
 SHORT_GOAL, SQUEEZED_CLAUSES, SQUEEZING_EFFORT = 3, 300_000, 3.0  # terms; about half a second to encode; and to solve
 NOT_LINEAR = (
     "an optimum with reals is computed only if the model is linear, with no strict inequality and no number past "
@@ -48,13 +49,17 @@ class Minimisation:
     encoding: str | Encoding
     settles_at: float  # on the monotonic clock; from then on the best solution so far will do
 
-    def least(self, objective: Expr) -> Least:
+    def least(self, objective: Expr, floor: Number = -math.inf) -> Least:
+        """`floor` is known to hold. It is not made a constraint, which would slow a proof severalfold."""
         if (ratio := as_ratio(objective)) is None and all(var.kind != REAL for var in scope(objective)):
             raise Error(NOT_LINEAR)
         if ratio is None or ratio.bottom.op == "const":
             goal, scale = Ratio(objective, ONE) if ratio is None else ratio
             is_too_precise = scale.lo > TRUSTED_WEIGHT and size_of(linear_form(goal)[0]) > TRUSTED_SIZE
-            least = (self._quickly(goal) or self._least_rounded(goal)) if is_too_precise else self._least(goal)
+            if is_too_precise:
+                least = self._quickly(goal) or self._least_rounded(goal)
+            else:
+                least = self._least(goal, floor * scale.lo)
             floor = least.floor if least.floor == -math.inf else Fraction(least.floor) / scale.lo
             return least._replace(value=Fraction(least.value, scale.lo), floor=floor)
         return self._least_ratio(ratio)
@@ -80,8 +85,8 @@ class Minimisation:
                 return Least(best, best if gain.floor >= 0 else -math.inf, solution)
             solution = gain.solution
 
-    def _least(self, goal: Expr) -> Least:
-        return self._quickly(goal) or in_child(partial(self._at_length, goal), "optimising")
+    def _least(self, goal: Expr, floor: Number = -math.inf) -> Least:
+        return self._quickly(goal) or in_child(partial(self._at_length, goal, floor), "optimising")
 
     def _quickly(self, goal: Expr) -> Least | None:
         if not (self.csp.is_large() and has_cpsat()):
@@ -91,14 +96,19 @@ class Minimisation:
                     return self._checked(searcher, goal, answer)
         return None
 
-    def _at_length(self, goal: Expr) -> Least:
-        known = Answer()
+    def _at_length(self, goal: Expr, floor: Number) -> Least:
+        known = Answer(floor=floor)
         with suppress(Unfit):  # the goal may be what does not fit
             strong = strong_searcher(self.csp, self.native)
             searcher = strong or Highs(self.csp)
             is_short = len(linear_form(goal)[0]) <= SHORT_GOAL and not self.csp.has_real_arithmetic()
+            if floor > -math.inf:
+                tie = searcher.solve(Query([goal <= floor], goal, effort=TIE_EFFORT, seconds=self._seconds_left() / 2))
+                if tie.point is not None:
+                    return self._checked(searcher, goal, tie._replace(floor=floor))
             if is_short or not strong:
-                known = searcher.solve(Query(goal=goal, effort=FIRST_EFFORT, seconds=self._seconds_left() / 2))
+                query = Query(goal=goal, effort=FIRST_EFFORT, seconds=self._seconds_left() / 2)
+                known = known.combined(searcher.solve(query))
             known = self._squeezed(goal, known) if is_short else known
             if strong and not known.is_proved:
                 query = Query(goal=goal, hint=known.point or {}, known=known if is_short else None)
@@ -118,7 +128,7 @@ class Minimisation:
     def _squeezed(self, goal: Expr, known: Answer) -> Answer:
         """Ask for a better solution in an encoding of its own. Bounding a maximum, as of colours, leaves few values."""
         with suppress(LimitError), limits(clauses=min(SQUEEZED_CLAUSES, limit("clauses"))):
-            while known.point is not None and not known.is_proved:
+            while known.point is not None and not known.is_proved and self._seconds_left():
                 better = self.csp.restricted([goal <= known.value - 1])
                 domains = inferred_domains(better.constraints, better.shown)
                 narrowed = better.restricted(var.isin(domain) for var, domain in domains.items())

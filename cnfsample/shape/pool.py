@@ -15,7 +15,7 @@ from cnfsample.cnf.formula import Cnf
 from cnfsample.errors import Error, NoSolution
 from cnfsample.model.csp import Csp, matrix_type, without_real_arithmetic
 from cnfsample.model.evaluate import satisfied
-from cnfsample.model.expr import REAL, Expr, scope
+from cnfsample.model.expr import REAL, scope
 from cnfsample.model.ratios import ONE, as_ratio
 from cnfsample.presolve.clauses import clause_by_clause
 from cnfsample.search.choice import searcher_for
@@ -26,6 +26,7 @@ from cnfsample.search.spread import Budget, Metric, Spread, least_distance
 from cnfsample.shape.case import ASSUME
 from cnfsample.shape.gap import USUAL_PATIENCE
 from cnfsample.shape.task import Task
+from cnfsample.values.domain import Number
 from cnfsample.values.exact import whole_if_possible
 
 EFFORT_EACH, MOST_EFFORT = 1.5, 20.0  # where the user gives no time
@@ -87,12 +88,12 @@ class _Search:
         top, bottom = as_ratio(self._cost) or (self._cost, ONE)
         return whole_if_possible(self._sign * Fraction(value_at(top, point)) / value_at(bottom, point))
 
-    def _best(self, csp: Csp, share: int) -> Least:
+    def _best(self, csp: Csp, share: int, floor: Number = -math.inf) -> Least:
         """It may take one in `share` of the seconds that are left."""
         assert self._cost is not None
         left = self._wish.deadline - time.monotonic()
         patience = USUAL_PATIENCE if left == math.inf else left / share
-        return Minimisation(csp, self._native, "auto", time.monotonic() + patience).least(self._cost)
+        return Minimisation(csp, self._native, "auto", time.monotonic() + patience).least(self._cost, floor)
 
     def _optimal(self) -> Point | None:
         """Among the task's solutions. That of the whole problem serves unless a condition has ruled it out."""
@@ -131,17 +132,18 @@ class _Search:
     def _ranked(self) -> Iterator[Pool]:
         assert self._cost is not None
         found: list[Least] = []
-        csp, floor = self._csp, list[Expr]()
+        csp = self._csp
+        floor: Number = -math.inf
         while len(found) < self._wish.size:
             try:
-                found.append(best := self._best(csp.restricted(floor), self._wish.size - len(found)))
+                found.append(best := self._best(csp, self._wish.size - len(found), floor))
             except NoSolution:
                 if not found:
                     raise
                 break
             csp = csp.restricted([self._metric.away_from(dict(zip(csp.shown, best.solution))) >= self._wish.apart])
-            if best.floor > -math.inf and not best.is_rounded and not csp.has_real_arithmetic():
-                floor = [self._cost >= best.floor]  # the next is then known to be best as soon as it is as good
+            if not best.is_rounded and not csp.has_real_arithmetic():
+                floor = best.floor  # the next is then known to be best as soon as it is as good
             yield self._in_order(found)
         yield self._in_order(found)._replace(is_final=True)
 

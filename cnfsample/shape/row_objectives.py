@@ -21,6 +21,7 @@ from cnfsample.model.ratios import ONE, as_ratio
 from cnfsample.presolve.intervals import Propagator
 from cnfsample.presolve.normal import MOST_CELLS
 from cnfsample.search.choice import in_child, searcher_for
+from cnfsample.search.milp import Highs
 from cnfsample.search.query import Answer, Query, Unfit, value_at
 from cnfsample.shape.task import Task
 from cnfsample.values.domain import Number
@@ -143,13 +144,12 @@ class _RowSearch:
     def least(self, row: Row, seconds: float, must_find: bool) -> Answer:
         """A refutation if the objective is undefined for it."""
         if self._searcher:
-            end = time.monotonic() + seconds
             goal, scale = self._ratio or (self._objective, ONE)
             query = Query(self._objective.guards, goal, dict(zip(self._shown, row)), seconds=seconds)
             try:
                 answer = self._searcher.solve(query)
-                if not answer.is_proved and time.monotonic() < end - seconds / 2:
-                    raise Unfit("it gave up with time to spare")
+                if isinstance(self._searcher, Highs) and not (answer.is_proved or self._csp.has_real_arithmetic()):
+                    raise Unfit("the objective may not be linear")
             except Unfit:
                 self._searcher = None
                 return self.least(row, seconds, must_find)
