@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +40,10 @@ def _frozen(value: object) -> Hashable:
         return _frozen(value.tolist())
     if isinstance(value, (list, tuple)):
         return tuple([_frozen(item) for item in value])
-    if isinstance(value, set):
-        return frozenset(value)
+    if isinstance(value, (set, frozenset)):
+        return frozenset(map(_frozen, value))
+    if isinstance(value, datetime):  # Python takes the two times that the clocks show twice for equal
+        return datetime, value.isoformat()
     return (type(value), value) if isinstance(value, Hashable) else object()
 
 

@@ -30,7 +30,7 @@ from cnfsample.search.clash import Clash, shrinking_clashes
 from cnfsample.values.codecs import Codec, plain_label
 from cnfsample.values.domain import Number
 from cnfsample.values.exact import number_text
-from cnfsample.values.scales import text_of
+from cnfsample.values.scales import Scale, text_of
 
 Condition: TypeAlias = int | tuple[Var, Number] | Expr  # a formula's literal, a variable's value, or a constraint
 Demand: TypeAlias = tuple[str, Condition]  # with the option that it comes from
@@ -129,9 +129,14 @@ class _Constraints:
         return self._rewritten([condition])[0]
 
     def _spelling(self, var: Var, number: Number) -> str | None:
-        if (codec := self._codecs.get(var.name)) is None or not codec.is_coded or number not in var.domain:
+        if (codec := self._codecs.get(var.name)) is None or not codec.is_coded:
             return None
-        value = codec.value(number)
+        if number not in var.domain and not (isinstance(codec, Scale) and isinstance(number, int)):
+            return None
+        try:
+            value = codec.value(number)
+        except Error:  # beyond the calendar
+            return None
         return text_of(value) if isinstance(value, (date, Decimal)) else repr(plain_label(value))
 
     def condition_text(self, condition: Condition) -> str:

@@ -258,6 +258,17 @@ def test_a_change_of_the_clocks_neither_skips_nor_repeats_a_step(day, times):
     assert f"{cs.sample(m)[0]['t']:%H%z}"[:5] == times[-1 - len(times) // 2]
 
 
+def test_given_tells_apart_the_times_that_the_clocks_show_twice():
+    sampler = cs.Sampler(night(10, 27)[0])
+    for fold, wrapped in product((0, 1), (lambda time: time, lambda time: {time}, lambda time: frozenset([time]))):
+        assert sampler.draw(1, {"t": wrapped(datetime(2024, 10, 27, 2, tzinfo=BERLIN, fold=fold))})[0]["t"].fold == fold
+
+
+def test_a_conflict_spells_a_date_outside_the_domain():
+    with pytest.raises(cs.NoSolution, match="d = 2020-01-01"):
+        cs.sample(small()[0], given={"d": "2020-01-01"})
+
+
 def test_given_takes_values_texts_sets_and_expressions():
     m, n, d, e = small()
     sampler = cs.Sampler(m, seed=1)
