@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from cnfsample.covers.progress import Progress
 from cnfsample.covers.seeds import Seeds, seeds_of
 from cnfsample.covers.shrinking import Effort
 from cnfsample.covers.space import Space, open_space
-from cnfsample.errors import Interrupted, TimedOut, UsageError, require_numbers
+from cnfsample.errors import InputWarning, Interrupted, TimedOut, UsageError, require_numbers
 from cnfsample.formats.problems import ProblemLike
 from cnfsample.methods.options import in_command
 from cnfsample.process import events
@@ -175,6 +176,8 @@ class _InPhases:
     def __init__(self, space: Space, given: Rows, most: int, rng: np.random.Generator) -> None:
         self._space, self._given, self._most, self._rng = space, given, most, rng
         self._built = Builder(space, given, 0, rng)
+        if not self._built.feasible.positive and not (space.task.case and space.task.case.demands):
+            warnings.warn("every solution has a negative value, so no row should pass", InputWarning, stacklevel=2)
 
     def improve(self, seconds: float | None) -> None:
         shrunk = Builder(self._space, self._given, seconds, self._rng)

@@ -53,7 +53,8 @@ def _is_pict(source: Source) -> bool:
     first, more = re.match(rb"(?:\s|#.*)*+(.*)\s*(.?)", source.data).groups()  # type: ignore[union-attr]
     if source.suffix in (".cnf", ".dimacs", ".csv", ".tsv") or first.startswith((b"%", b"/*", b"//")):
         return False
-    if not (more or b"," in first) or _NOT_PICT.search(source.data[:1_000_000]):  # such as "404: Not Found"
+    is_one_value = not more and b"," not in first  # such as "404: Not Found"
+    if (is_one_value and source.suffix != ".txt") or _NOT_PICT.search(source.data[:1_000_000]):
         return False
     if first.rstrip().endswith(b";") and _MINIZINC_ITEM.search(source.data[:1_000_000]):
         return False

@@ -46,6 +46,12 @@ def test_a_column_that_may_be_misspelt_is_warned_of():
         cs.cover(setups(), extend=[{"browser": "firefox", "sytem": "linux"}])
 
 
+def test_an_empty_cell_of_an_optional_variable_is_its_absence(tmp_path):
+    (m := setups()).int("port", 1, 2, optional=True)
+    (path := tmp_path / "rows.csv").write_text("browser,system,port\nsafari,,\nsafari,,\nsafari,,\n")
+    assert [row["port"] for row in cs.cover(m, extend=path, seed=1)[:3]] == [None] * 3
+
+
 def test_a_data_frame_may_have_gaps():
     pd = pytest.importorskip("pandas")
     (m := setups()).int("cores", 1, 2)

@@ -147,6 +147,7 @@ def test_a_mistake_has_its_place(load, tail, cause):
         (HEAD + "{N, X}", ":4: there is no parameter 'X', so this sub-model is left out"),
         (HEAD + '[T] <> "abc";', ":4: every value meets"),
         (HEAD + "[N] > [M]; [M] = 2;", "rule out these values, so no row has them: N: 1; N: 2; M: 0.5"),
+        ("A: 1, ~2\nB: 1, ~2\n[A] <> [B];", "every solution has a negative value"),
         ("a,b\n1,2\n", "looks like a table"),
     ],
 )

@@ -55,10 +55,14 @@ class SampleWriter(TextWriter):
 
 def records(source: Source, layout: Layout, are_partial: bool = False) -> Iterator[tuple[int, Record]]:
     keeps_indents = layout.numbers is None and any(map(_has_an_indented_option, layout.fields))
-    has_tabs = is_of_pict(layout) and b"\t" in source.data.lstrip(b"\n").partition(b"\n")[0]
+    head = source.data.lstrip(b"\n").partition(b"\n")[0]
+    is_one_column = not any(mark in head for mark in b",;") and source.suffix not in (".csv", ".tsv")
+    has_tabs = is_of_pict(layout) and (b"\t" in head or is_one_column)
     separator, ((first_line, header), *rows) = (
         read_tabbed(source, are_partial) if has_tabs else read_sheet(source, keeps_indents=keeps_indents)
     )
+    if has_tabs:  # a spreadsheet may have put quotes around every text
+        header = [name if layout.has(name) else name.strip('"') for name in header]
     names = [unguarded(name) if layout.has(unguarded(name)) else unguarded(name.strip()) for name in header]
     fields = {at: layout.place(name)[0] for at, name in enumerate(names) if layout.has(name)}
     for at, item in fields.items():
