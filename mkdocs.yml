@@ -43,6 +43,7 @@ nav:
       - Large models: walk.md
       - counting.md
       - covers.md
+      - pict.md
       - Test benches: test-benches.md
       - property-based-testing.md
       - auditing.md
