@@ -16,7 +16,7 @@ from typing import Any
 import cnfsample as cs
 import large_models
 from cnfsample.experiments import plots
-from cnfsample.experiments.comparison import SECTIONS, write_report
+from cnfsample.experiments.report import SECTIONS, write_report
 from cnfsample.experiments.statistics import p_text
 from cnfsample.experiments.summary import Result, label
 from harness import RESULTS, heading, row

@@ -85,6 +85,9 @@ class Audit:
         total_variation: The distance of the solutions' frequencies from the right ones, or `None` if
             the χ² test did not run.
         kl: Their Kullback-Leibler divergence, or `None` likewise.
+        shift: The size of the bias: the root mean square, over the variables that can vary, of the error
+            in a value's frequency, less sampling noise. It is `None` without exact samples to compare with.
+        largest_shift: The largest such error, with its noise; or `None` likewise.
     """
 
     verdict: str
@@ -95,6 +98,8 @@ class Audit:
     checks: list[Check] = field(default_factory=list)
     total_variation: float | None = None
     kl: float | None = None
+    shift: float | None = None
+    largest_shift: float | None = None
 
     @property
     def status(self) -> int:
@@ -181,6 +186,7 @@ def audit(
             tests = _Tests(exact, rows, columns, result, deadline)
             try:
                 result.checks = list(tests.run())
+                result.shift, result.largest_shift = tests.events.shift, tests.events.largest_shift
                 reach = "; " + tests.events.reach(alpha / len(result.checks))
             except _UNFINISHED:
                 exact = None

@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
-import base64
 import hashlib
 import json
 import math
 import os
+import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from html import escape
-from importlib.util import find_spec
-from itertools import product
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
 
 from cnfsample import __version__
-from cnfsample.api.counting import count
 from cnfsample.api.progress import phase
 from cnfsample.api.sampler import Sampler
 from cnfsample.clock import deadline_after
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import Error, InputWarning, TimedOut, UsageError, located, require_numbers
-from cnfsample.experiments import statistics
-from cnfsample.experiments.summary import HEADINGS, Result, cells
+from cnfsample.errors import Error, InputWarning, TimedOut, UsageError, located, quoted, require_numbers
+from cnfsample.experiments.judging import Judge
+from cnfsample.experiments.other_samplers import OtherSampler, Samplers, draw, other_samplers
+from cnfsample.experiments.report import write_report
+from cnfsample.experiments.summary import Result, as_latex, as_markdown, summary_table
 from cnfsample.formats.destination import write_whole
+from cnfsample.formats.file_names import split_name
+from cnfsample.formats.load import PROBLEM_SUFFIXES
 from cnfsample.formats.problems import ProblemLike, as_problem
 from cnfsample.formats.source import Path
 from cnfsample.formats.spreadsheet import text_cell
@@ -37,37 +38,42 @@ from cnfsample.plan.table import METHODS, checked_options, readers
 from cnfsample.process.child import isolated
 from cnfsample.process.remote import remote_map
 from cnfsample.shape.selection import make_task
-from cnfsample.values.exact import count_text
 
 SETTINGS = ("encoding", "kappa", "arity", "prob", "table_share")
 COLUMNS = (
     *("problem", "method", *SETTINGS, "status", "guarantee", "samples", "prepare_seconds", "ms_per_sample"),
     *("count", "log10_p", "total_variation", "bias", "bias_bound", "variables", "clauses"),
+    *("seconds", "verdict", "shift", "largest_shift"),
 )
 RESULTS_FORMAT, RESULTS_VERSION = "cnfsample-compare", 1
-CURVE_POINTS = 40  # enough for a smooth plot
-SECTIONS = {
-    "p_values": (
-        "Uniformity",
-        "A uniform sampler wanders near the top; a biased one falls without end. At most five runs of a method "
-        "are drawn, from its best to its worst.",
-    ),
-    "heat_maps": ("Time of table sampling", "Milliseconds a sample, as κ, v and p vary."),
-    "times": ("Time against RandomVarDom", "Preparation is not included."),
-    "bias_against_speed": (
-        "Bias against speed",
-        "Bias is half the root of the χ² divergence, less sampling noise: it estimates an upper bound on the "
-        "total variation. Lower and further right is better.",
-    ),
-    "encoding_sizes": ("Encoding sizes", "Before simplification."),
-}
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; margin: 2rem auto; max-width: 110rem; padding: 0 1rem; color: #1c1c1c }
-h2 { margin-top: 2.2rem } p { max-width: 50rem } img { max-width: 100%; vertical-align: top; margin: .4rem 0 }
-.scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left; white-space: nowrap }
-:is(th, td):nth-child(n+4):nth-child(-n+10) { text-align: right } tbody tr:hover { background: #f3f3f3 }
-"""
+ROW_VERSION = 2  # a stored row of another is run again, since it lacks some figures
+Problems = Mapping[str, tuple[Cnf | Problem, Result]]  # by name, with the keywords that select their solutions
+Run = tuple[Result, np.ndarray | None]  # with its samples
+
+
+def problem_paths(paths: Iterable[Path]) -> list[str]:
+    """With the files of problems in place of each folder, at any depth. Those are told by their extensions."""
+    found = []
+    for path in map(os.fsdecode, paths):
+        if not os.path.isdir(path):
+            found.append(path)
+            continue
+        files = sorted(_files_in(path))
+        problems = [file for file in files if split_name(file)[1].lower() in PROBLEM_SUFFIXES]
+        if not problems:
+            raise Error(located(path, None, "this folder has no file with the extension of a problem, such as .cnf"))
+        if others := sorted(set(files) - set(problems)):
+            named = quoted(os.path.relpath(others[0], path)) + f" and {len(others) - 1:,} more" * (len(others) > 1)
+            cause = f"what has no extension of a problem is left out: {named}"
+            warnings.warn(located(path, None, cause), InputWarning, stacklevel=3)
+        found += problems
+    return list(dict.fromkeys(found))
+
+
+def _files_in(folder: str) -> Iterator[str]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        yield from (os.path.join(parent, name) for name in names if not name.startswith("."))
 
 
 def _fingerprint(problem: Cnf | Problem) -> str:
@@ -111,53 +117,29 @@ def _grid(on_cnf: bool, methods: Sequence[str], axes: Mapping[str, Sequence[obje
             yield method, settings
 
 
-def _uniformity(rows: np.ndarray, total: int) -> Result:
-    codes = statistics.sample_codes(rows)
-    # With fewer samples hardly any repeat, and χ² says nothing.
-    sizes = np.unique(
-        np.geomspace(min(len(rows), max(10, 5 * math.sqrt(total))), len(rows), CURVE_POINTS).round().astype(int)
-    )
-    fits = [statistics.fit(np.bincount(codes[:size]), 1 / total, total) for size in sizes]
-    last = fits[-1]
-    # χ² less its degrees of freedom, per sample, estimates a divergence whose root bounds twice the total variation.
-    bias = math.sqrt(max(0.0, last.chi2 - last.freedom) / len(rows)) / 2
-    curve = [[int(size), round(fit.log10_p, 3)] for size, fit in zip(sizes, fits)]
-    return {"log10_p": last.log10_p, "total_variation": last.total_variation, "bias": bias, "curve": curve}
-
-
-def run_row(
-    problems: Mapping[str, tuple[Cnf | Problem, Result]],
-    row: Result,
-    n: int,
-    seed: int,
-    limit: float,
-    total: int | None,
-) -> Result:
+def run_row(problems: Problems, row: Result, other: OtherSampler | None, n: int, seed: int, limit: float) -> Run:
     problem, selection = problems[row["problem"]]
-    settings, start = {name: row[name] for name in SETTINGS if name in row}, time.monotonic()
+    selection = {"optimum_timeout": math.inf, **selection}
     try:
-        sampler = Sampler(
-            problem, row["method"], seed, timeout=limit, **{"optimum_timeout": math.inf, **selection}, **settings
-        )
+        if other is None:
+            return _run_method(problem, selection, row, n, seed, limit)
+        return _run_other(problem, selection, row, other, n, seed, limit)
     except Error as error:
-        return row | {"status": error.args[0], "samples": 0}
+        return row | {"status": error.args[0], "samples": 0}, None
+
+
+def _run_method(problem: Cnf | Problem, selection: Result, row: Result, n: int, seed: int, limit: float) -> Run:
+    settings, start = {name: row[name] for name in SETTINGS if name in row}, time.monotonic()
+    sampler = Sampler(problem, row["method"], seed, timeout=limit, **selection, **settings)
     prepared, status = time.monotonic(), "done"
     try:
         samples = sampler.draw(n, jobs=1, timeout=max(start + limit - prepared, 1e-3))
     except TimedOut as error:
         samples, status = error.samples, "timed out"
-    except Error as error:
-        return row | {"status": str(error), "samples": 0}
-    seconds = time.monotonic() - prepared
-    row = row | {
-        "status": status,
-        "guarantee": sampler.guarantee,
-        "samples": len(samples),
-        "prepare_seconds": prepared - start,
-    }
-    row |= {"bias_bound": sampler.bias_bound, "ms_per_sample": 1000 * seconds / len(samples) if len(samples) else None}
-    if total and len(samples) ** 2 >= 25 * total:
-        row |= _uniformity(samples.array, total)
+    end = time.monotonic()
+    row = row | {"status": status, "guarantee": sampler.guarantee, "bias_bound": sampler.bias_bound}
+    row |= {"samples": len(samples), "seconds": end - start, "prepare_seconds": prepared - start}
+    row["ms_per_sample"] = 1000 * (end - prepared) / len(samples) if len(samples) else None
     if row["method"] in readers("encoding"):
         try:
             work = partial(sampler._task.as_cnf, encoding=settings.get("encoding", "auto"))
@@ -165,14 +147,17 @@ def run_row(
             row |= {"variables": cnf.variables, "clauses": int(cnf.clause_count)}
         except Error:  # `auto` may have sampled what cannot be encoded
             pass
-    return row | {"count": count_text(total) if total else None}
+    return row, samples.array
 
 
-def _solution_count(problem: Cnf | Problem, selection: Result, limit: float) -> int | None:
-    try:
-        return None if problem.weights else int(count(problem, timeout=limit, **selection))
-    except Error:
-        return None
+def _run_other(
+    problem: Cnf | Problem, selection: Result, row: Result, other: OtherSampler, n: int, seed: int, limit: float
+) -> Run:
+    task = make_task(problem, **selection, deadline=deadline_after(limit))
+    with tempfile.TemporaryDirectory(prefix="cnfsample-") as folder:
+        samples, seconds = isolated(partial(draw, other, task, n, seed, folder), deadline_after(limit), other.name)
+    row = row | {"status": "done" if len(samples) == n else "too few samples", "samples": len(samples)}
+    return row | {"seconds": seconds, "ms_per_sample": 1000 * seconds / len(samples) if len(samples) else None}, samples
 
 
 def _finished_rows(path: str) -> list[Result]:
@@ -200,7 +185,7 @@ def _store(folder: str, rows: list[Result]) -> None:
 
 @phase("comparing")
 def compare(
-    problems: Mapping[str, ProblemLike] | Iterable[Path],
+    problems: Mapping[str, ProblemLike] | Iterable[Path] | Path,
     folder: Path,
     methods: Sequence[str] = ("table", "hybrid", "xor", "random", "reject", "particles"),
     n: int = 1000,
@@ -208,18 +193,22 @@ def compare(
     time_limit: float = 60,
     executor: Any = None,
     on_row: Callable[[Result], object] = lambda _: None,
+    *,
+    samplers: Samplers = (),
     **axes: Sequence[object],
 ) -> list[Result]:
     """Run a grid of methods and settings on some problems, and report their speed and uniformity.
 
+    Each run's samples get the tests of `audit`, against an exact sampler that is prepared once for each problem.
     Each row is stored as it finishes, and a later call with the same folder reuses it. A run that fails
     or times out says so in its row's `status`.
 
     Args:
-        problems: A list of paths, or a dict from names to problems. A value may also be a pair of a
-            problem and a dict of keywords that select its solutions, such as `{"objective_bound": 3}`.
-        folder: Where to write `results.json`, `results.csv` and `report.html`. It is made if it is
-            missing.
+        problems: A folder, a list of files and folders, or a dict from names to problems. A value may also
+            be a pair of a problem and a dict of keywords that select its solutions, such as
+            `{"objective_bound": 3}`.
+        folder: Where to write `results.json`, `results.csv`, `summary.md`, `summary.tex` and
+            `report.html`. It is made if it is missing.
         methods: The names of the methods to run.
         n: How many samples each run draws.
         seed: The seed of every run.
@@ -227,6 +216,10 @@ def compare(
         executor: A `concurrent.futures` executor or a Dask client that shares the runs. By default they
             run here, one at a time.
         on_row: A function that is called with each new row as it finishes.
+        samplers: Other samplers to run too. Each is `"cmsgen"`, `"unigen"`, or a name and a command as in
+            `"mine=./sampler {file} {count} {seed}"`; a dict from names to commands, or to lists of
+            arguments, works too. `{file}` is the problem in DIMACS. The samples are read from the place
+            `{output}`, or else from standard output. No shell is involved.
         **axes: Lists of values to try for `encoding`, `kappa`, `arity`, `prob` and `table_share`. A
             method runs with every combination of those that it reads, but `hybrid` varies only
             `encoding` and `table_share`.
@@ -244,15 +237,21 @@ def compare(
     require_numbers({"time_limit": time_limit, "the number of samples": n, "the seed": seed})
     if not time_limit > 0 or n < 1:
         raise UsageError("the time limit and the number of samples must be above 0")
-    named = problems if isinstance(problems, Mapping) else {os.fsdecode(path): path for path in problems}
+    others = {other.name: other for other in other_samplers(samplers)}
+    if twice := others.keys() & set(methods):
+        raise UsageError(f"{quoted(min(twice))} is the name of a method too; give the sampler another")
+    if isinstance(problems, (str, os.PathLike)):
+        problems = [problems]
+    named = problems if isinstance(problems, Mapping) else {path: path for path in problem_paths(problems)}
     pairs = {name: entry if isinstance(entry, tuple) else (entry, {}) for name, entry in named.items()}
     loaded = {name: _comparable(problem, dict(selection)) for name, (problem, selection) in pairs.items()}
     wanted: list[Result] = []
     for name, (problem, selection) in loaded.items():
         make_task(problem, **{**selection, **_without_optimising(problem, selection)})  # bad input stops the run now
-        identity = [__version__, name, _fingerprint(problem), selection, n, seed, time_limit]
-        for method, settings in _grid(isinstance(problem, Cnf), methods, axes):
-            key = hashlib.sha256(repr([identity, method, settings]).encode()).hexdigest()[:16]
+        identity = [__version__, ROW_VERSION, name, _fingerprint(problem), selection, n, seed, time_limit]
+        runs = [*_grid(isinstance(problem, Cnf), methods, axes), *((other, {}) for other in others)]
+        for method, settings in runs:
+            key = hashlib.sha256(repr([identity, others.get(method, method), settings]).encode()).hexdigest()[:16]
             wanted.append({"key": key, "problem": name, "method": method, **settings})
     folder = os.fsdecode(folder)
     try:
@@ -260,20 +259,28 @@ def compare(
     except OSError as error:
         raise Error(located(folder, None, f"cannot write: {error.strerror}")) from None
     done = {row["key"]: row for row in _finished_rows(os.path.join(folder, "results.json"))}
-    missing = [row for row in wanted if row["key"] not in done]
-    totals = {name: _solution_count(*loaded[name], time_limit) for name in dict.fromkeys(r["problem"] for r in missing)}
-    jobs = [(row, n, seed, time_limit, totals[row["problem"]]) for row in missing]
-    results: Iterable[Result] = (run_row(loaded, *job) for job in jobs)
+    jobs = [(row, others.get(row["method"]), n, seed, time_limit) for row in wanted if row["key"] not in done]
+    results: Iterable[Run] = (run_row(loaded, *job) for job in jobs)
     if executor is not None:
         results = remote_map(executor, run_row, loaded, jobs, None)
-    for row in results:
+    for row in _judged(results, loaded, seed, time_limit):
         done[row["key"]] = row
         _store(folder, list(done.values()))
         on_row(row)
     rows = [done[row["key"]] for row in wanted]
     _store(folder, list(done.values()))
+    for name, text in (("summary.md", as_markdown), ("summary.tex", as_latex)):
+        write_whole(os.path.join(folder, name), text(summary_table(rows)).encode(errors="replace"))
     write_report(os.path.join(folder, "report.html"), rows)
     return rows
+
+
+def _judged(runs: Iterable[Run], problems: Problems, seed: int, limit: float) -> Iterator[Result]:
+    """The runs of a problem come together, so only one exact sampler is kept at a time."""
+    for name, own in groupby(runs, lambda run: run[0]["problem"]):
+        judge = Judge(*problems[name], seed, limit)
+        for row, samples in own:
+            yield row if samples is None else row | judge.verdict(samples)
 
 
 def _without_optimising(problem: Cnf | Problem, selection: Result) -> Result:
@@ -286,42 +293,3 @@ def _comparable(source: ProblemLike, selection: Result) -> tuple[Cnf | Problem, 
     if not isinstance(problem, (Cnf, Problem)):
         raise UsageError(f"{problem.name} is a saved sampler, whose method is settled; compare its problem instead")
     return problem, selection
-
-
-def _pictures(rows: list[Result]) -> list[str]:
-    if find_spec("matplotlib") is None:
-        advice = "the report has no pictures: install cnfsample with the extra [plot]"
-        warnings.warn(advice, InputWarning, stacklevel=2)
-        return [f"<p>{advice.capitalize()}, and run the comparison again; finished rows are reused.</p>"]
-    from cnfsample.experiments import plots
-
-    parts, problems = [], dict.fromkeys(row["problem"] for row in rows)
-    for function, (title, caption) in SECTIONS.items():
-        parts.append(f"<h2>{title}</h2><p>{caption}</p>")
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # letters that the font lacks
-            drawn = {
-                name: getattr(plots, function)([row for row in rows if row["problem"] == name]) for name in problems
-            }
-        for name, png in drawn.items():
-            if png:
-                parts.append(
-                    f'<img alt="{title}: {escape(name)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-                )
-        if not any(drawn.values()):
-            parts.append("<p><em>No run has the data for this picture.</em></p>")
-    return parts
-
-
-def write_report(path: str, rows: list[Result]) -> None:
-    """A comparison as one HTML page that needs no other file."""
-    head = "".join(f"<th>{heading}</th>" for heading in HEADINGS)
-    body = ("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells(row, rows)) + "</tr>" for row in rows)
-    parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
-        f"<title>cnfsample comparison</title><style>{_STYLE}</style><h1>cnfsample comparison</h1>",
-        *_pictures(rows),
-        f'<h2>All runs</h2><div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>',
-        *body,
-        "</tbody></table></div></html>\n",
-    ]
-    write_whole(path, "\n".join(parts).encode(errors="replace"))

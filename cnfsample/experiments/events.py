@@ -17,6 +17,7 @@ from cnfsample.values.scales import text_of
 CUTS = 8  # quantiles: they see a drift that is too thin to show in any one value
 LEAST_SEEN = 4  # on both sides together; a rarer value cannot be significant, and would only dilute the others
 EXACTLY_TESTED = 5  # of a variable's events, the most suspect; Fisher's test is too slow for all of a wide domain
+SURE = 1e-9  # a chance so near 0 or 1 may be only a rounding error
 POWER = 0.9  # what "would have shown" means
 LEAST_SAMPLES = 6  # with fewer there is nothing to compare
 
@@ -51,6 +52,26 @@ class Events:
         self._samples, self._references = samples, references
         self._tested, self._estimated = 0, False
         self._worst = Finding(math.inf, "")
+        self._squared_shifts: list[float] = []  # for each variable that can vary, less sampling noise
+        self.largest_shift = 0.0  # with the noise
+
+    @property
+    def shift(self) -> float:
+        """The root of the mean square of the errors in the frequencies. The square is estimated without bias."""
+        return math.sqrt(max(0.0, float(np.mean(self._squared_shifts)))) if self._squared_shifts else 0.0
+
+    def _measure(
+        self, values: int, cuts: int, hits: np.ndarray, chances: np.ndarray, noise_of_chances: np.ndarray | float
+    ) -> None:
+        """A variable with many values is judged by its cuts, since each value is rare."""
+        shares = hits / self._samples
+        squares = (shares - chances) ** 2 - shares * (1 - shares) / max(1, self._samples - 1) - noise_of_chances
+        can_vary = (np.maximum(chances, shares) > SURE) & (np.minimum(chances, shares) < 1 - SURE)
+        is_cut = np.arange(len(hits)) < cuts
+        can_vary &= is_cut if cuts and values > CUTS else ~is_cut
+        if can_vary.any():
+            self._squared_shifts.append(float(squares[can_vary].mean()))
+            self.largest_shift = max(self.largest_shift, float(abs(shares - chances).max()))
 
     def _note(
         self,
@@ -78,6 +99,7 @@ class Events:
         cuts = _quantile_places(chances) if len(values) > CUTS else np.empty(0, np.intp)
         hits, chances = (np.append((np.cumsum(each) - each)[cuts], each) for each in (hits, chances))
         p = statistics.binomial_p(hits, self._samples, chances)
+        self._measure(len(values), len(cuts), hits, chances, 0.0)
         self._note(of, np.append(values[cuts], values), len(cuts), hits, p, chances, "exact")
 
     def add_estimated(
@@ -94,7 +116,9 @@ class Events:
         p[suspects] = statistics.two_sample_p(hits[suspects], len(column), others[suspects], len(reference))
         self._estimated = True
         points = np.append(values[cuts], values[common])
-        self._note(of, points, len(cuts), hits, p, others / len(reference), basis)
+        chances = others / len(reference)
+        self._measure(len(values), len(cuts), hits, chances, chances * (1 - chances) / max(1, len(reference) - 1))
+        self._note(of, points, len(cuts), hits, p, chances, basis)
 
     def worst(self) -> tuple[float, str]:
         """The least p-value's logarithm, after Bonferroni's correction, and what it is of."""

@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from cnfsample.experiments.summary import Result, against_random, label, prob_text
+from cnfsample.experiments.summary import Result, against_random, is_biased, label, prob_text
 
 COLOURS = {"table": "#d55e00", "hybrid": "#009e73", "xor": "#0072b2", "random": "#555555"}
 COLOURS |= {"particles": "#e69f00", "reject": "#56b4e9"}
@@ -22,22 +22,28 @@ AXES = {"kappa": "κ", "arity": "v", "prob": "p"}
 
 def _figure(rows: list[Result], width: float = 7.5, height: float = 3.8) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
-    figure.suptitle(rows[0]["problem"].replace("$", r"\$"))  # or matplotlib would read it as mathematics
+    figure.suptitle(plain_text(rows[0]["problem"]))
     return figure
 
 
-def _png(figure: Figure) -> bytes:
+def png_of(figure: Figure) -> bytes:
     figure.savefig(picture := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
     return picture.getvalue()
 
 
-def _log_x(axes: Any) -> None:
+def plain_text(text: str) -> str:
+    """Or matplotlib would read it as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def log_axis(axes: Any, which: str, is_crowded: bool = False) -> None:
     """With plain numbers; matplotlib's own labels overlap on a short range."""
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < (30 if is_crowded else 300) * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _spread(rows: list[Result]) -> list[tuple[Result, int]]:
@@ -56,16 +62,19 @@ def p_values(rows: list[Result]) -> bytes | None:
     axes = (figure := _figure(rows)).subplots()
     for row, style in _spread(rows):
         axes.plot(
-            *zip(*row["curve"]), color=COLOURS.get(row["method"], OTHER), linestyle=DASHES[style], label=label(row)
+            *zip(*row["curve"]),
+            color=COLOURS.get(row["method"], OTHER),
+            linestyle=DASHES[style],
+            label=plain_text(label(row)),
         )
     axes.axhline(-2, color="black", linewidth=0.6)
-    _log_x(axes)
+    log_axis(axes, "x")
     axes.set(xlabel="samples", ylabel="log10 of the χ² p-value (line: p = 0.01)")
     axes.set_yscale("symlog", linthresh=2)
     axes.set_ylim(top=0.1)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     figure.legend(loc="outside right center", fontsize=8, frameon=False)
-    return _png(figure)
+    return png_of(figure)
 
 
 def heat_maps(rows: list[Result]) -> bytes | None:
@@ -99,7 +108,7 @@ def heat_maps(rows: list[Result]) -> bytes | None:
     bar.ax.yaxis.set_minor_formatter(
         FuncFormatter(lambda value, _: f"{value:g}" if max(times) < 12 * min(times) else "")
     )
-    return _png(figure)
+    return png_of(figure)
 
 
 def _value(name: str, value: Any) -> str:
@@ -117,14 +126,17 @@ def _bars(
     axes.margins(x=0.12, y=0.02)
     axes.invert_yaxis()
     axes.tick_params(labelsize=8)
-    return _png(figure)
+    return png_of(figure)
 
 
 def times(rows: list[Result]) -> bytes | None:
     timed = [(row, ratio) for row in rows if (ratio := against_random(row, rows))]
     if not timed:
         return None
-    names, colours = [label(row) for row, _ in timed], [COLOURS.get(row["method"], OTHER) for row, _ in timed]
+    names, colours = (
+        [plain_text(label(row)) for row, _ in timed],
+        [COLOURS.get(row["method"], OTHER) for row, _ in timed],
+    )
     return _bars(rows, names, [ratio for _, ratio in timed], colours, "time for a sample, over RandomVarDom's", ".3g")
 
 
@@ -136,15 +148,20 @@ def bias_against_speed(rows: list[Result]) -> bytes | None:
         method = row["method"]
         name = label(row) if method == "hybrid" else None if seen[method] else method
         marker, colour = MARKERS[seen[method] % len(MARKERS) if method == "hybrid" else 0], COLOURS.get(method, OTHER)
-        face = colour if row["log10_p"] < -2 else "none"
+        face = colour if is_biased(row) else "none"
         axes.scatter(
-            1000 / row["ms_per_sample"], row["bias"], marker=marker, edgecolors=colour, facecolors=face, label=name
+            1000 / row["ms_per_sample"],
+            row["bias"],
+            marker=marker,
+            edgecolors=colour,
+            facecolors=face,
+            label=name and plain_text(name),
         )
         seen[method] += 1
-    _log_x(axes)
+    log_axis(axes, "x")
     axes.set(xlabel="samples a second", ylabel="bias (hollow: not significant)")
     figure.legend(loc="outside right center", fontsize=8, frameon=False)
-    return _png(figure)
+    return png_of(figure)
 
 
 def coverage_curves(title: str, t: int, shares: dict[str, list[float]]) -> bytes:
@@ -152,7 +169,7 @@ def coverage_curves(title: str, t: int, shares: dict[str, list[float]]) -> bytes
     figure = _figure([{"problem": title}])
     covered, missing = figure.subplots(1, 2)
     for name, share in shares.items():
-        rows, text = np.arange(1, len(share) + 1), name.replace("$", r"\$")
+        rows, text = np.arange(1, len(share) + 1), plain_text(name)
         (line,) = covered.plot(rows, 100 * np.array(share), label=text, marker="." if len(share) < 100 else "")
         left = 100 * (1 - np.array(share))
         missing.plot(rows[left > 0], left[left > 0], color=line.get_color(), marker=line.get_marker())
@@ -164,9 +181,9 @@ def coverage_curves(title: str, t: int, shares: dict[str, list[float]]) -> bytes
     missing.yaxis.set_minor_formatter(NullFormatter())
     for axes in (covered, missing):
         axes.set_xlim(0.9, 1.2 * max(2, *map(len, shares.values())))
-        _log_x(axes)
+        log_axis(axes, "x")
     covered.legend(covered.lines, [line.get_label() for line in covered.lines], frameon=False, loc="lower right")
-    return _png(figure)
+    return png_of(figure)
 
 
 def encoding_sizes(rows: list[Result]) -> bytes | None:

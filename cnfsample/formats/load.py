@@ -20,6 +20,7 @@ _DIMACS = re.compile(rb"\s*(?:[cC](?:\s|$)|[pP]\s+[a-zA-Z]+\s+\d|-?\d|x\s*-?\d)"
 _BY_SUFFIX = {".uvl": "uvl", ".fzn": "flatzinc", ".mzn": "minizinc", ".xml": "xcsp", ".xcsp": "xcsp", ".xcsp3": "xcsp"}
 _BY_SUFFIX |= {".smt2": "smtlib", ".smt": "smtlib", ".pbtxt": "cpsat", ".textproto": "cpsat"}
 _BY_SUFFIX |= {".mps": "mps", ".lp": "lp", ".pict": "pict"}
+PROBLEM_SUFFIXES = {*_BY_SUFFIX, ".cnf", ".dimacs", ".pb"}
 _MPS = re.compile(rb"(?:\s|\*.*)*+(?:NAME\b|OBJSENSE\b|ROWS\s)(?s:.*?)\nCOLUMNS\s")
 _LP = re.compile(
     rb"(?is)(?:\s|\\[^\n]*)*+(?:min|max)(?:imi[sz]e|imum)?\s.*?\n\s*(?:subject to|such that|st|s\.t\.)[\s:]"

@@ -37,13 +37,13 @@ class Cmsgen(Part):
         return len(self.cnf.shown)
 
     def draw(self, size: int, rng: np.random.Generator, index: int) -> Bits:
-        return Bits.of(_solver(self.cnf, int(rng.integers(2**31))).solutions(size))
+        return Bits.of(random_solver(self.cnf, int(rng.integers(2**31))).solutions(size))
 
     def given(self, values: Given, replan: Replan) -> Part:
         return _timed(self.cnf.given(values))
 
 
-def _solver(cnf: Cnf, seed: int) -> RandomSolver:
+def random_solver(cnf: Cnf, seed: int) -> RandomSolver:
     weights = {variable: literal_weights(cnf.weights, variable) for variable in map(abs, cnf.weights)}
     return RandomSolver(
         cnf, {variable: float(true / (false + true)) for variable, (false, true) in weights.items()}, seed
@@ -51,7 +51,7 @@ def _solver(cnf: Cnf, seed: int) -> RandomSolver:
 
 
 def _timed(cnf: Cnf) -> Cmsgen:
-    solver = _solver(cnf, 0)
+    solver = random_solver(cnf, 0)
     seconds = []
     for _ in range(TIMED_SAMPLES):
         start = time.process_time()  # the clock would count the pauses of a race
