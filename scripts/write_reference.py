@@ -28,6 +28,7 @@ from cnfsample.model.array import ExprArray
 from cnfsample.model.choices import Choice
 from cnfsample.model.expr import Expr
 from cnfsample.model.lists import IntList
+from cnfsample.model.quantities import Amount, Moment
 
 FOLDER = Path(__file__).resolve().parent.parent / "docs" / "reference"
 WIDTH = 120
@@ -35,9 +36,9 @@ NOTICE = "<!-- scripts/write_reference.py writes this page from {}. Change those
 TITLES = {"Args:": "Parameters", "Attributes:": "Attributes", "Raises:": "Raises"}
 
 CHAPTERS = {
-    "Sampling and counting": "sample Sampler Samples count marginals Marginals load limits show_progress",
+    "Sampling and counting": "sample Sampler Samples count marginals Marginals load write limits show_progress",
     "Different solutions, and none": "diverse conflict Conflict",
-    "Models": "Model Expr ExprArray Choice IntList",
+    "Models": "Model Expr ExprArray Choice IntList Amount Moment",
     "Functions of expressions": "sum min max all any where element count_of n_values div mod popcount "
     "sqrt exp log sin cos",
     "Constraints": "all_different all_different_lists all_equal ordered lex precedence cardinality table compress "
@@ -54,6 +55,8 @@ RETURNED = {
     Expr: "implies isin bits",
     ExprArray: "",
     Choice: "isin",
+    Amount: "missing isin",
+    Moment: "days total_seconds date weekday hour month",
     IntList: "sum all any count",
     Encoded: "cnf decode save",
     BeliefNetwork: "values parents table marginals write_uai",
@@ -71,7 +74,7 @@ PUBLIC: dict[str, Any] = {
 def members(kind: type) -> dict[str, Any]:
     """The public methods and properties that a class defines itself."""
     names = RETURNED[kind].split() if kind in RETURNED else [name for name in vars(kind) if not name.startswith("_")]
-    declared = {name: vars(kind)[name] for name in names}
+    declared = {name: inspect.getattr_static(kind, name) for name in names}
     return {name: member for name, member in declared.items() if inspect.isfunction(member) or is_property(member)}
 
 

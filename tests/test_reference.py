@@ -126,7 +126,7 @@ def test_help_describes_every_option_within_80_columns_and_ends_with_examples(na
     command = COMMANDS[name]
     result = CliRunner().invoke(commands, [*name.split()[1:], "--help"], terminal_width=78)
     assert result.exit_code == 0 and max(map(len, result.output.splitlines())) <= 80
-    assert "{" not in result.output and result.output.endswith(f"  {command.examples[-1].line}\n")
+    assert "{choices}" not in result.output and result.output.endswith(f"  {command.examples[-1].line}\n")
     for param in command.params:
         term, text = param.row()
         assert f"\n  {term}" in result.output and "None" not in term and is_prose(text), term

@@ -32,13 +32,13 @@ def test_every_format_holds_the_same_samples(tmp_path):
 
 
 def test_summary_and_report(tmp_path):
-    result = run("sample", CHANGE, "-n", 3, "--gap", 1, "--report", tmp_path / "r.json")
+    result = run("sample", CHANGE, "-n", 200, "--gap", 1, "--report", tmp_path / "r.json")
     report = json.loads((tmp_path / "r.json").read_text())
-    assert report.items() >= {"guarantee": "exact", "samples": 3, "count": "3", "optimum": 4}.items()
+    assert report.items() >= {"guarantee": "exact", "samples": 200, "count": "3", "optimum": 4}.items()
     assert report["seconds"] > 0
     assert result.stderr.count("\n") == 1
     assert f"method {report['method']}, exact, optimum 4, objectives 4 to 5, seed {report['seed']}" in result.stderr
-    assert run("sample", CHANGE, "-n", 3, "--gap", 1, "--seed", report["seed"]).stdout == result.stdout
+    assert run("sample", CHANGE, "-n", 200, "--gap", 1, "--seed", report["seed"]).stdout == result.stdout
 
 
 def test_names_stay_text():
