@@ -14,6 +14,7 @@ from cnfsample.cli.terminal import say
 from cnfsample.experiments.comparison import SETTINGS, compare, problem_paths
 from cnfsample.experiments.summary import HEADINGS, cells, label, summary_table
 from cnfsample.formats.load import load
+from cnfsample.formats.problems import as_problem
 
 _OF_OBJECTIVES = ("gap", "objective_bound", "ignore_objective")
 
@@ -111,7 +112,9 @@ def command(
     common.tidy(settings)
     bounds = settings.pop("default_bounds", None)
     loaded = {path: load(path, default_bounds=bounds) for path in problem_paths(problems)}
-    optimising = {path for path, problem in loaded.items() if getattr(problem, "_objective", None)} or set(loaded)
+    optimising = {
+        path for path, problem in loaded.items() if getattr(as_problem(problem, {}), "objective", None)
+    } or set(loaded)
     plain = {name: value for name, value in settings.items() if name not in _OF_OBJECTIVES}
     short = len({os.path.basename(path) for path in loaded}) == len(loaded)
     named = {

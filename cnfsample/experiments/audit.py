@@ -163,12 +163,7 @@ def audit(
         given = as_array(samples, task.layout, task.layout_of_all())
     if task.stages or (task.original and task.original.range_of):
         raise UsageError("audit takes neither draw_first nor weights on wide ranges, nor dist")
-    rows = task.unarranged(given)
-    valid = isolated(partial(_valid, task, rows), deadline, "checking")
-    if task.divisors and given.dtype != object:
-        valid &= np.isclose(task.arranged(rows), given, rtol=TOLERANCES["eq"], atol=0).all(axis=1)
-    else:
-        valid &= (task.arranged(rows) == given).all(axis=1)
+    rows, valid = task.unarranged(given), are_solutions(task, given, deadline)
     result = Audit("inconclusive", "", len(rows), np.flatnonzero(~valid).tolist())
     left = time_until(deadline) or math.inf
     patience = REFERENCE_SHARE * left if left < math.inf else REFERENCE_SECONDS
@@ -248,6 +243,14 @@ def _columns(task: Task) -> list[AuditedColumn]:
     return [
         AuditedColumn(names[at], fields[at].codec, by) for at, by in zip(places, task.divisors or [1] * len(places))
     ]
+
+
+def are_solutions(task: Task, given: np.ndarray, deadline: float | None) -> np.ndarray:
+    """For each row, which is in the task's layout."""
+    valid = isolated(partial(_valid, task, rows := task.unarranged(given)), deadline, "checking")
+    if task.divisors and given.dtype != object:
+        return valid & np.isclose(task.arranged(rows), given, rtol=TOLERANCES["eq"], atol=0).all(axis=1)
+    return valid & (task.arranged(rows) == given).all(axis=1)
 
 
 def _valid(task: Task, rows: np.ndarray) -> np.ndarray:

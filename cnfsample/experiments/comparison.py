@@ -153,9 +153,11 @@ def _run_method(problem: Cnf | Problem, selection: Result, row: Result, n: int, 
 def _run_other(
     problem: Cnf | Problem, selection: Result, row: Result, other: OtherSampler, n: int, seed: int, limit: float
 ) -> Run:
-    task = make_task(problem, **selection, deadline=deadline_after(limit))
+    start, deadline = time.monotonic(), deadline_after(limit)
+    task = make_task(problem, **selection, deadline=deadline)
     with tempfile.TemporaryDirectory(prefix="cnfsample-") as folder:
-        samples, seconds = isolated(partial(draw, other, task, n, seed, folder), deadline_after(limit), other.name)
+        samples = isolated(partial(draw, other, task, n, seed, folder), deadline, other.name)
+    seconds = time.monotonic() - start
     row = row | {"status": "done" if len(samples) == n else "too few samples", "samples": len(samples)}
     return row | {"seconds": seconds, "ms_per_sample": 1000 * seconds / len(samples) if len(samples) else None}, samples
 
@@ -180,7 +182,9 @@ def _store(folder: str, rows: list[Result]) -> None:
     lines = (
         ",".join("" if v is None else text_cell(v) if isinstance(v, str) else repr(v) for v in row) for row in cells
     )
-    write_whole(os.path.join(folder, "results.csv"), "\n".join([",".join(COLUMNS), *lines, ""]).encode())
+    write_whole(
+        os.path.join(folder, "results.csv"), "\n".join([",".join(COLUMNS), *lines, ""]).encode(errors="replace")
+    )
 
 
 @phase("comparing")
@@ -251,7 +255,8 @@ def compare(
         identity = [__version__, ROW_VERSION, name, _fingerprint(problem), selection, n, seed, time_limit]
         runs = [*_grid(isinstance(problem, Cnf), methods, axes), *((other, {}) for other in others)]
         for method, settings in runs:
-            key = hashlib.sha256(repr([identity, others.get(method, method), settings]).encode()).hexdigest()[:16]
+            sampler = others[method].identity() if method in others else method
+            key = hashlib.sha256(repr([identity, sampler, settings]).encode()).hexdigest()[:16]
             wanted.append({"key": key, "problem": name, "method": method, **settings})
     folder = os.fsdecode(folder)
     try:

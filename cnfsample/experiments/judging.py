@@ -8,13 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from cnfsample.api.sampler import Sampler
+from cnfsample.clock import deadline_after
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import Error
+from cnfsample.errors import Error, NoSolution
 from cnfsample.experiments import statistics
-from cnfsample.experiments.audit import ENOUGH_SAMPLES, REFERENCE_SEED, audit
+from cnfsample.experiments.audit import REFERENCE_SEED, are_solutions, audit
 from cnfsample.experiments.summary import Result
 from cnfsample.model.problem import Problem
 from cnfsample.samples.drawn import EXACT
+from cnfsample.shape.selection import make_task
+from cnfsample.shape.task import Task
 from cnfsample.values.exact import count_text
 
 CURVE_POINTS = 40  # enough for a smooth plot
@@ -22,7 +25,7 @@ LEAST_SECONDS = 20.0  # for the exact sampler and for an audit, however short th
 
 
 class Judge:
-    """Of one problem. Its exact sampler is prepared when a run first has enough samples to judge."""
+    """Of one problem. Its exact sampler is prepared when a run first has samples."""
 
     def __init__(self, problem: Cnf | Problem, selection: Result, seed: int, limit: float) -> None:
         self._problem, self._selection, self._seed = problem, selection, seed
@@ -36,23 +39,31 @@ class Judge:
         except Error:
             return None
 
+    @cached_property
+    def _task(self) -> Task:
+        return make_task(self._problem, **self._selection, deadline=deadline_after(self._seconds))
+
     def verdict(self, rows: np.ndarray) -> Result:
-        if len(rows) < ENOUGH_SAMPLES:
-            return {"verdict": "too few"}
-        if (exact := self._exact) is None:
-            return {"verdict": "no reference"}
+        """Without an exact sampler it can only find samples that are no solutions."""
         try:
-            result = audit(exact, rows, timeout=self._seconds)
-        except Error:
-            return {"verdict": "no reference"}
-        found: Result = {"verdict": result.verdict, "count": count_text(result.count) if result.count else None}
-        if result.checks and result.shift is not None:
-            # Bonferroni's correction, as in the verdict.
-            least = min(check.log10_p for check in result.checks) + math.log10(len(result.checks))
-            found |= {"log10_p": min(0.0, least), "shift": result.shift, "largest_shift": result.largest_shift}
-        if "log10_p" in found and result.count and not exact._task.problem.weights:
-            found |= _by_solution(rows, int(result.count))
-        return found
+            if not len(rows):
+                return {}
+            if exact := self._exact:
+                return _audited(exact, rows, self._seconds)
+            valid = are_solutions(self._task, rows, deadline_after(self._seconds))
+        except Error as error:
+            return {"verdict": "invalid" if isinstance(error, NoSolution) else "not judged"}
+        return {"verdict": "not judged" if valid.all() else "invalid"}
+
+
+def _audited(exact: Sampler, rows: np.ndarray, seconds: float) -> Result:
+    result = audit(exact, rows, timeout=seconds)
+    found: Result = {"verdict": result.verdict, "count": count_text(result.count) if result.count else None}
+    if result.checks and result.shift is not None:
+        least = min(check.log10_p for check in result.checks) + math.log10(len(result.checks))  # Bonferroni's
+        found |= {"log10_p": min(0.0, least), "shift": result.shift, "largest_shift": result.largest_shift}
+        found |= _by_solution(rows, int(result.count)) if result.count and not exact._task.problem.weights else {}
+    return found
 
 
 def _by_solution(rows: np.ndarray, total: int) -> Result:

@@ -7,7 +7,7 @@ import re
 import shlex
 import shutil
 import subprocess
-import time
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -37,12 +37,21 @@ class OtherSampler(NamedTuple):
     name: str
     words: tuple[str, ...] = ()  # of its command; there are none for a package
 
+    def identity(self) -> object:
+        """It changes when the program is rebuilt, or a file that the command names is edited."""
+        files = [*(shutil.which(word) or "" for word in self.words[:1]), *self.words[1:]]
+        return self, [(os.path.getsize(file), os.path.getmtime(file)) for file in files if os.path.isfile(file)]
+
 
 def other_samplers(given: Samplers) -> list[OtherSampler]:
     if isinstance(given, Mapping):
         return [_command(name, command) for name, command in given.items()]
     texts = [given] if isinstance(given, str) else given
-    return [_command(*text.split("=", 1)) if re.match(r"[^={}]*=", text) else _package(text) for text in texts]
+    samplers = [_command(*text.split("=", 1)) if re.match(r"[^={}]*=", text) else _package(text) for text in texts]
+    for name, times in Counter(sampler.name for sampler in samplers).most_common(1):
+        if times > 1:
+            raise UsageError(f"two samplers have the name {quoted(name)}")
+    return samplers
 
 
 def _package(text: str) -> OtherSampler:
@@ -65,39 +74,36 @@ def _command(name: str, command: str | Sequence[str]) -> OtherSampler:
     return OtherSampler(name.strip(), words)
 
 
-def draw(sampler: OtherSampler, task: Task, count: int, seed: int, folder: str) -> tuple[np.ndarray, float]:
-    """Its samples in the task's layout, and the seconds that it took. `folder` is for its files."""
+def draw(sampler: OtherSampler, task: Task, count: int, seed: int, folder: str) -> np.ndarray:
+    """Its samples in the task's layout. `folder` is for its files."""
     if task.stages or task.divisors:
         raise Error("a formula cannot say what draw_first, dist or a real does")
     cnf, decoder = task.as_cnf()
-    rows, seconds = (
-        _by_command(sampler, cnf, count, seed, folder) if sampler.words else _by_package(sampler, cnf, count, seed)
-    )
+    rows = _by_command(sampler, cnf, count, seed, folder) if sampler.words else _by_package(sampler, cnf, count, seed)
     if decoder is None:
-        return rows[:count], seconds
+        return rows[:count]
     columns = list(range(task.layout.width)) if task.columns is None else task.columns.tolist()
-    return Map(task.layout, columns, decoder).values(rows[:count]), seconds
+    return Map(task.layout, columns, decoder).values(rows[:count])
 
 
-def _by_package(sampler: OtherSampler, cnf: Cnf, count: int, seed: int) -> tuple[np.ndarray, float]:
-    start, seed = time.monotonic(), seed % 2**31
+def _by_package(sampler: OtherSampler, cnf: Cnf, count: int, seed: int) -> np.ndarray:
+    cnf, seed = cnf.possible(), seed % 2**31
     if sampler.name == "UniGen":
-        return unigen_solutions(cnf, count, seed), time.monotonic() - start
-    return random_solver(cnf, seed).solutions(count), time.monotonic() - start
+        return unigen_solutions(cnf, count, seed)
+    return random_solver(cnf, seed).solutions(count)
 
 
-def _by_command(sampler: OtherSampler, cnf: Cnf, count: int, seed: int, folder: str) -> tuple[np.ndarray, float]:
+def _by_command(sampler: OtherSampler, cnf: Cnf, count: int, seed: int, folder: str) -> np.ndarray:
     file, output = os.path.join(folder, "formula.cnf"), os.path.join(folder, "samples")
     with open(file, "wb") as stream:
         stream.writelines(dimacs_text(cnf, []))
     places = {"file": file, "count": str(count), "seed": str(seed), "output": output}
     words = [_PLACE.sub(lambda place: places[place[1]], word) for word in sampler.words]
-    start = time.monotonic()
     try:
         run = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     except OSError as error:
         raise Error(f"cannot run it: {error.strerror}") from None
-    seconds, data = time.monotonic() - start, run.stdout
+    data = run.stdout
     if any("{output}" in word for word in sampler.words):
         data = b""
         with suppress(FileNotFoundError), open(output, "rb") as written:
@@ -106,4 +112,4 @@ def _by_command(sampler: OtherSampler, cnf: Cnf, count: int, seed: int, folder: 
         said = decoded(run.stderr).strip().splitlines()[-1:]
         cause = f"it ended with status {run.returncode}" if run.returncode else "it gave no samples"
         raise Error(": ".join([cause, *(quoted(line, 200) for line in said)]))
-    return as_array(Source("its output", data), CnfLayout(cnf.shown, {})), seconds
+    return as_array(Source("its output", data), CnfLayout(cnf.shown, {}))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cnfsample.experiments.plots import log_axis, plain_text, png_of
-from cnfsample.experiments.summary import Result, by_sampler, is_biased, solving_seconds
+from cnfsample.experiments.summary import Result, by_sampler, is_biased, is_judged, solving_seconds
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -61,7 +61,7 @@ def head_to_head(rows: list[Result]) -> bytes | None:
 
 
 def shift_against_speed(rows: list[Result]) -> bytes | None:
-    if not (judged := by_sampler([row for row in rows if "shift" in row])):
+    if not (judged := by_sampler(list(filter(is_judged, rows)))):
         return None
     axes, styles, means = (figure := Figure(figsize=(7.5, 4.2), layout="constrained")).subplots(), _styles(rows), []
     for name, runs in judged.items():

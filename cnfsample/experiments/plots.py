@@ -33,7 +33,7 @@ def png_of(figure: Figure) -> bytes:
 
 def plain_text(text: str) -> str:
     """Or matplotlib would read it as mathematics."""
-    return text.replace("$", r"\$")
+    return text.replace("$", r"\$").encode(errors="replace").decode()
 
 
 def log_axis(axes: Any, which: str, is_crowded: bool = False) -> None:

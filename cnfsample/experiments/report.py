@@ -14,9 +14,9 @@ from cnfsample.formats.destination import write_whole
 
 MOST_PICTURED = 8  # problems, for each to get pictures of its own
 SUMMARY_CAPTION = (
-    "A problem is solved if all its samples came in time. A run is judged if it has 100 samples and an exact sampler "
-    "finished, and biased if its p-value is under 0.01. The shift is the typical error in a value's frequency, less "
-    "sampling noise; it is the mean over the judged runs."
+    "A problem is solved if all its samples came in time, and none is invalid. A run is judged if it has 100 samples "
+    "and an exact sampler finished, and biased if its p-value is under 0.01. The shift is the typical error in a "
+    "value's frequency, less sampling noise; it is the mean over the judged runs."
 )
 OVERALL = {
     "solved_in_time": ("Problems solved against time", "Preparation is included. Higher and further left is better."),

@@ -7,6 +7,7 @@ import re
 from statistics import fmean, median
 from typing import Any
 
+from cnfsample.experiments.audit import ENOUGH_SAMPLES
 from cnfsample.experiments.statistics import p_text
 
 Result = dict[str, Any]
@@ -75,6 +76,11 @@ def is_biased(row: Result) -> bool:
     return row.get("verdict") == "biased"
 
 
+def is_judged(row: Result) -> bool:
+    """With fewer samples the tests still run, but finding no fault says little."""
+    return "shift" in row and row["samples"] >= ENOUGH_SAMPLES
+
+
 def solving_seconds(row: Result) -> float | None:
     """None unless all its samples came, and none is known to be wrong."""
     return row["seconds"] if row["status"] == "done" and row.get("verdict") != "invalid" else None
@@ -93,8 +99,8 @@ def summary_table(rows: list[Result]) -> list[list[str]]:
     for name, runs in by_sampler(rows).items():
         times = [solving_seconds(run) or math.inf for run in runs]
         solved, middle = sum(seconds < math.inf for seconds in times), median(times)
-        shifts = [run["shift"] for run in runs if "shift" in run]
-        biased = sum(is_biased(run) for run in runs if "shift" in run)
+        shifts = [run["shift"] for run in runs if is_judged(run)]
+        biased = sum(is_biased(run) for run in runs if is_judged(run))
         table.append(
             [name, f"{solved} of {len(runs)}", "" if middle == math.inf else f"{middle:.3g}", f"{len(shifts)}"]
         )

@@ -160,3 +160,23 @@ def test_a_folder_is_searched_and_no_shell_sees_a_name(tmp_path):
     assert "| auto | 2 of 2 |" in (markdown := (tmp_path / "out" / "summary.md").read_text())
     assert r"| 50%\_\|x | 0 of 2 |" in markdown
     assert r"50\%\_\textbar{}x & 0 of 2 &" in (tmp_path / "out" / "summary.tex").read_text()
+
+
+def test_non_solutions_are_found_in_few_samples_and_where_there_are_no_solutions(tmp_path):
+    problems = {"some": [[1, 2]], "none": [[1], [-1], [2]]}
+    rows = cs.compare(problems, tmp_path, [], n=3, samplers={"zeros": script("print('-1 -2 0\\n' * 3)")})
+    assert [row["verdict"] for row in rows] == ["invalid", "invalid"]
+
+
+def test_a_mended_sampler_is_run_again(tmp_path):
+    samplers = {"mine": [sys.executable, program := tmp_path / "mine.py", "{file}"]}
+    for code, status in [("exit(1)", "it ended with status 1"), ("print('1 0')", "done")]:
+        program.write_text(code)
+        assert cs.compare({"f": [[1]]}, tmp_path, [], n=1, samplers=samplers)[0]["status"] == status
+
+
+def test_a_gap_is_only_for_the_problems_with_an_objective(tmp_path):
+    files = [ROOT / "examples" / name for name in ("change.fzn", "laptop.cnf")]
+    run("compare", *files, "--gap", 1, "--method", "auto", "-n", 80, "-o", tmp_path)
+    rows = json.loads((tmp_path / "results.json").read_text())["rows"]
+    assert [(row["count"], "total_variation" in row) for row in rows] == [("3", True), ("20", True)]
