@@ -59,7 +59,7 @@ class Cover(Samples):
         details |= {"covered": self.covered, "complete": self.is_complete, "lower_bound": self.lower_bound}
         facts = Facts("cover", HEURISTIC, space.task.optimum, details=details | {"dropped": self.dropped})
         facts.optimum_bound = space.task.optimum_bound
-        super().__init__(*as_shown(space, found.values, seeds.carried), facts, seed)
+        super().__init__(*as_shown(space, found.values, seeds), facts, seed)
 
     def __repr__(self) -> str:
         held = f"{self.covered:,} of {self.feasible:,} combinations of {self.t}"

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 
 from cnfsample.clock import check_time
 from cnfsample.covers.combinations import subsets
+from cnfsample.covers.seeds import Seeds
 from cnfsample.covers.space import Space
 from cnfsample.samples.layout import Field, Layout
 from cnfsample.values.codecs import Options
@@ -47,16 +48,18 @@ def _is_spare(space: Space, values: np.ndarray, row: int, column: int) -> bool:
     return True
 
 
-def as_shown(space: Space, values: np.ndarray, carried: Mapping[str, list[object]]) -> tuple[np.ndarray, Layout]:
+def as_shown(space: Space, values: np.ndarray, seeds: Seeds) -> tuple[np.ndarray, Layout]:
     """The rows as numbers, and what those stand for."""
-    numbers, layout = space.numbers[values], space.layout
-    if layout.numbers is None and any(isinstance(item.codec, Parameter) for item in layout.fields):
+    numbers, layout, carried = space.numbers[values], space.layout, seeds.carried
+    if layout.is_of_pict:
         fields = list(layout.fields)
         for at, (item, span) in enumerate(layout.spans()):
             if isinstance(item.codec, Parameter):
                 codec, numbers[:, span.start] = item.codec.in_turns(numbers[:, span.start])
                 if span.start in space.requirements.results:
-                    numbers[_is_open(space, values, span.start), span.start] = len(codec.labels)
+                    is_open = np.array(_is_open(space, values, span.start), bool)
+                    is_open[: len(seeds.rows.values)] &= ~seeds.rows.is_frozen[:, span.start]
+                    numbers[is_open, span.start] = len(codec.labels)
                     codec = replace(codec, labels={**codec.labels, len(codec.labels): UNDETERMINED})
                 fields[at] = replace(item, codec=codec)
         layout = Layout(fields, layout.dtype)

@@ -12,7 +12,7 @@ from cnfsample.errors import Error, UsageError, quoted
 from cnfsample.run.seeds import whole_number
 from cnfsample.samples.layout import Layout
 from cnfsample.samples.records import name_of
-from cnfsample.shape.selection import split_names
+from cnfsample.shape.selection import spans_of, split_names
 from cnfsample.shape.task import assignment
 from cnfsample.values.domain import Number
 
@@ -100,7 +100,7 @@ def requirements_of(layout: Layout, t: int, plan: TestPlan | None, negative: Any
 def _levels(orders: np.ndarray, groups: list[Group]) -> list[Level]:
     """Each order is of the columns that have at least that."""
     by_strength: dict[int, Level] = {}
-    for order in np.unique(orders[orders > 0]).tolist():
+    for order in (np.flatnonzero(np.bincount(np.minimum(orders, len(orders)))[1:]) + 1).tolist():
         has = orders >= order
         t = min(order, int(has.sum()))
         while not _has_a_combination(has, t, weaker := [g for g in groups if g.t < min(t, (g.has & has).sum())]):
@@ -113,8 +113,10 @@ def _levels(orders: np.ndarray, groups: list[Group]) -> list[Level]:
 
 def _has_a_combination(has: np.ndarray, t: int, weaker: list[Group]) -> bool:
     """Whether each column is in a set of `t` that the groups allow, as far as a greedy choice shows."""
+    if not weaker:
+        return True
     by_freedom = sorted(np.flatnonzero(has).tolist(), key=lambda column: sum(group.has[column] for group in weaker))
-    for first in by_freedom if weaker else ():
+    for first in by_freedom:
         chosen = [first]
         for column in by_freedom:
             if column != first and all(group.has[[*chosen, column]].sum() <= group.t for group in weaker):
@@ -144,7 +146,8 @@ def _columns(layout: Layout, variables: object) -> np.ndarray:
         for member in variables:
             has |= _columns(layout, member)
     else:
-        has[layout.place(name_of(variables))[1]] = True
+        for span in spans_of(layout, name_of(variables)):
+            has[span] = True
     return has
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +29,12 @@ def seeds_of(space: Space, given: object, drops_invalid: bool, option: str) -> S
     if given is None:
         return Seeds(Rows(np.empty((0, width), np.int32), np.empty((0, width), bool)), {}, [])
     name = os.fsdecode(given) if isinstance(given, (str, os.PathLike)) else "extend"
-    partial = as_partial_rows(given, space.layout, space.layout_of_all)
+    partial = as_partial_rows(given, space.layout, space.layout_of_all, space.requirements.results)
     if partial.carried and len(empty := np.flatnonzero(~partial.is_filled.any(axis=0))):  # as if a name is misspelt
-        column, variable = quoted(next(iter(partial.carried))), quoted(space.layout.column_names()[empty[0]])
+        missing = space.layout.column_names()[empty[0]]
+        column, variable = quoted(get_close_matches(missing, partial.carried, 1, 0)[0]), quoted(missing)
         cause = f"{column} is no variable, so it is carried along; no row has {variable}, so that is filled"
         warnings.warn(located(name, None, cause), InputWarning, stacklevel=3)
-    partial.is_filled[:, space.requirements.results] = False
     values, is_known = space.values_of(partial.numbers)
     faults = dict(partial.faults)
     if space.is_of_pict:  # which keeps the rest of such a row
@@ -42,11 +43,22 @@ def seeds_of(space: Space, given: object, drops_invalid: bool, option: str) -> S
                 located(name, None, f"row {at + 1:,}: {cause}, so it is chosen anew"), InputWarning, stacklevel=3
             )
         faults = {}
-    for at, (row, cells) in enumerate(zip(values, partial.is_filled)):
-        if at not in faults and not (
-            is_known[at, cells].all() and space.oracle.allows(space.columns.literals[row[cells]])
-        ):
-            faults[at] = ""
+
+    def is_possible(at: int) -> bool:
+        cells = partial.is_filled[at]
+        return bool(is_known[at, cells].all()) and space.oracle.allows(space.columns.literals[values[at, cells]])
+
+    outdated = []
+    for at in range(len(values)):
+        if at not in faults and not is_possible(at):
+            partial.is_filled[at, space.requirements.results] = False
+            if space.requirements.results and is_possible(at):
+                outdated.append(at)
+            else:
+                faults[at] = ""
+    if outdated:
+        cause = f"the model now gives another result for {_rows(dict.fromkeys(outdated, ''))}"
+        warnings.warn(located(name, None, cause), InputWarning, stacklevel=3)
     if faults and not drops_invalid:
         raise Error(located(name, None, f"{_listed(faults)}, and cannot be kept; {option} leaves such rows out"))
     if faults:
@@ -57,6 +69,10 @@ def seeds_of(space: Space, given: object, drops_invalid: bool, option: str) -> S
 
 
 def _listed(faults: dict[int, str]) -> str:
+    return f"{_rows(faults)} is not a solution" if len(faults) == 1 else f"{_rows(faults)} are not solutions"
+
+
+def _rows(faults: dict[int, str]) -> str:
     rows = [f"{at + 1:,}" + f" ({faults[at]})" * bool(faults[at]) for at in sorted(faults)]
     listed = ", ".join(rows[:MOST_NAMED]) + f" and {len(rows) - MOST_NAMED:,} more" * (len(rows) > MOST_NAMED)
-    return f"row {listed} is not a solution" if len(rows) == 1 else f"rows {listed} are not solutions"
+    return f"row {listed}" if len(rows) == 1 else f"rows {listed}"

@@ -91,6 +91,10 @@ def read_tabbed(source: Source, pads: bool) -> Sheet:
     """As PICT reads and writes a table: tabs alone end a cell, and a quote is text. If it `pads`, rows may be short."""
     lines = [(number, line.split("\t")) for number, line in in_time(enumerate(source.text_in().split("\n"), 1)) if line]
     width = len(lines[0][1])
+    if b'"' in source.data and any(len(row) != width for _, row in lines):  # a quoted cell may hold a tab or a break
+        quoted_rows = _split(source, source.text_in(), "\t", 0, keeps_indents=True)
+        if all(len(row) == width for _, row in quoted_rows):
+            return Sheet("\t", quoted_rows)
     for number, row in lines:
         if not is_blank(row[width:]) or (len(row) < width and not pads and not is_blank(row)):
             raise source.error(number, f"this row has {len(row)} cells, but the header has {width}")

@@ -16,6 +16,7 @@ from cnfsample.errors import Error, quoted
 from cnfsample.values.cells import as_list
 from cnfsample.values.codecs import NUMBERS, PLAIN, Codec, codec_of, is_truth
 from cnfsample.values.domain import BOOL, INT, REAL, Kind
+from cnfsample.values.parameters import Parameter
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike
@@ -288,6 +289,10 @@ class Layout:
 
     def _found(self, name: str) -> tuple[Field, slice] | None:
         return self._places.get(name) or self._places.get(canonical(name))
+
+    @property
+    def is_of_pict(self) -> bool:
+        return self.numbers is None and any(isinstance(item.codec, Parameter) for item in self.fields)
 
     def has(self, name: str) -> bool:
         """Whether `assignment` knows the name."""

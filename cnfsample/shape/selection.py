@@ -13,7 +13,7 @@ import numpy as np
 
 from cnfsample.cnf.formula import Cnf
 from cnfsample.errors import OBJECTIVE, Error, InputWarning, UsageError
-from cnfsample.samples.layout import CnfLayout
+from cnfsample.samples.layout import CnfLayout, Layout
 from cnfsample.samples.records import as_condition
 from cnfsample.shape.case import ASSUME, Case
 from cnfsample.shape.gap import checked_aim
@@ -99,7 +99,7 @@ def _cnf_task(cnf: Cnf, show: Iterable[object] | None, assume: object) -> Task:
     if show is not None or assume:
         everything = CnfLayout(np.arange(1, cnf.variables + 1), cnf.names)
         if show is not None:
-            chosen = [np.arange(span.start, span.stop) + 1 for item in show for span in _spans(everything, str(item))]
+            chosen = [np.arange(span.start, span.stop) + 1 for item in show for span in spans_of(everything, str(item))]
             if cnf.multiplier != 1:
                 warnings.warn(
                     "'c MUST MULTIPLY BY' is for the file's own shown variables, and is left out",
@@ -126,8 +126,8 @@ def _cnf_task(cnf: Cnf, show: Iterable[object] | None, assume: object) -> Task:
     return Task(cnf, CnfLayout(cnf.shown, cnf.names), case=case)
 
 
-def _spans(layout: CnfLayout, text: str) -> list[slice]:
-    if match := re.fullmatch(r"(\d+)(?:-|\.\.)(\d+)", text):
+def spans_of(layout: Layout, text: str) -> list[slice]:
+    if layout.numbers is not None and (match := re.fullmatch(r"(\d+)(?:-|\.\.)(\d+)", text)):
         first, last = (layout.place(number)[1] for number in match.groups())
         if first.start > last.start:
             raise UsageError(f"the range {text} is empty")

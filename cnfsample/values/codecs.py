@@ -11,6 +11,7 @@ import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
@@ -37,7 +38,9 @@ def is_plain(value: object) -> bool:
 
 
 def plain_label(label: Hashable) -> Hashable:
-    return label if is_plain(label) else label.name if isinstance(label, Enum) else repr(label)
+    if isinstance(label, Enum):
+        return label.name
+    return label if is_plain(label) else str(label) if isinstance(label, (date, Decimal)) else repr(label)
 
 
 def is_truth(value: object) -> bool:
@@ -212,7 +215,10 @@ class Options(Codec):
         """Of two options with one text, the first. pandas writes an option's `str`, which counts if no other has it."""
         printed = Counter(map(str, self.labels.values()))
         by_str = {str(option): code for code, option in self.labels.items() if printed[str(option)] == 1}
-        return by_str | {str(plain_label(option)): code for code, option in reversed(list(self.labels.items()))}
+        by_repr = {repr(option): code for code, option in self.labels.items() if isinstance(option, (date, Decimal))}
+        return (
+            by_repr | by_str | {str(plain_label(option)): code for code, option in reversed(list(self.labels.items()))}
+        )
 
     def check_texts(self, name: str) -> None:
         labels = map(plain_label, self.labels.values())

@@ -1,6 +1,8 @@
 """A suite outlives changes to its model."""
 
 import json
+from datetime import date
+from decimal import Decimal
 
 import pytest
 from support import ROOT, run
@@ -81,3 +83,28 @@ def test_the_command_takes_groups_and_negative_values(tmp_path):
     rows = list(map(json.loads, path.read_text().splitlines()))
     assert len({(row["Sides"], row["Copies"], row["Connection"]) for row in rows}) == 20
     assert "with all" in run("coverage", options[0], path, *options[1:]).stdout
+
+
+def test_no_column_of_notes_is_lost(tmp_path):
+    (path := tmp_path / "rows.csv").write_text(",browser,system,\n0,safari,macos,a remark\n")
+    assert cs.cover(setups(), extend=path, seed=1)[0]["unnamed"] == "a remark"
+    path.write_text("browser,system,note,note\nsafari,macos,first,second\n")
+    with pytest.raises(cs.Error, match=r"rows\.csv:2: 'note' is given twice"):
+        cs.cover(setups(), extend=path)
+    path.write_text("ID,browser,sistem\n1,safari,macos\n")
+    with pytest.warns(cs.InputWarning, match="'sistem' is no variable"):
+        cs.cover(setups(), extend=path)
+
+
+def test_carried_dates_and_money_keep_their_types(tmp_path):
+    parquet = pytest.importorskip("pyarrow.parquet")
+    old = {"browser": "safari", "system": "macos", "due": date(2024, 2, 29), "cost": Decimal("1.50")}
+    for name in ("new.parquet", "new.csv"):
+        cs.write(cs.cover(setups(), extend=[old], seed=1), tmp_path / name)
+    file = parquet.ParquetFile(tmp_path / "new.parquet", pre_buffer=False)
+    assert file.read(use_threads=False).to_pylist()[0] == old  # threads would rule out later forks
+    assert (tmp_path / "new.csv").read_text().splitlines()[1] == "safari,macos,2024-02-29,1.50"
+
+
+def test_a_group_of_a_formula_may_be_a_range():
+    assert cs.cover([[1, 2, 3, 4]], groups=["1-3@3"], seed=1).feasible == cs.cover([[1, 2, 3, 4]]).feasible + 8

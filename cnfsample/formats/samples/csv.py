@@ -9,7 +9,7 @@ from itertools import chain
 from typing import Any
 
 from cnfsample.errors import Error, quoted
-from cnfsample.formats.samples.writer import TextWriter, is_of_pict
+from cnfsample.formats.samples.writer import TextWriter
 from cnfsample.formats.source import Source
 from cnfsample.formats.spreadsheet import MAY_BE_GROUPED, is_blank, read_sheet, read_tabbed, text_cell
 from cnfsample.samples.layout import Field, Layout
@@ -57,7 +57,7 @@ def records(source: Source, layout: Layout, are_partial: bool = False) -> Iterat
     keeps_indents = layout.numbers is None and any(map(_has_an_indented_option, layout.fields))
     head = source.data.lstrip(b"\n").partition(b"\n")[0]
     is_one_column = not any(mark in head for mark in b",;") and source.suffix not in (".csv", ".tsv")
-    has_tabs = is_of_pict(layout) and (b"\t" in head or is_one_column)
+    has_tabs = layout.is_of_pict and (b"\t" in head or is_one_column)
     separator, ((first_line, header), *rows) = (
         read_tabbed(source, are_partial) if has_tabs else read_sheet(source, keeps_indents=keeps_indents)
     )

@@ -6,6 +6,8 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import date
+from decimal import Decimal
 from itertools import count
 from typing import TYPE_CHECKING
 
@@ -51,6 +53,11 @@ class SampleWriter(Writer):
                 item.codec.check_texts(item.name)
         self._held: list[np.ndarray] = []
         self._file: pyarrow.parquet.ParquetWriter | None = None
+
+    @staticmethod
+    def holds(item: Field) -> bool:
+        kinds = set(map(type, item.codec.labels.values())) - {type(None)}
+        return len(kinds) == 1 and issubclass(kinds.pop(), (date, Decimal))
 
     def body(self, rows: np.ndarray) -> bytes:
         self._held.append(rows)
@@ -137,7 +144,7 @@ def _options(item: Field) -> pyarrow.Array:
 
     labels = [label for _, label in sorted(item.codec.labels.items())]
     if len(kinds := set(map(type, labels)) - {type(None)}) == 1 or kinds == {int, float}:
-        with suppress(OverflowError, pyarrow.ArrowException):
+        with suppress(OverflowError, TypeError, pyarrow.ArrowException):
             return pyarrow.array(labels)
     return pyarrow.array([None if label is None else str(label) for label in labels], pyarrow.string())
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -23,13 +23,14 @@ from cnfsample.samples.drawn import Samples, layout_of_samples
 from cnfsample.samples.layout import Field, Layout
 from cnfsample.samples.records import Record, as_records
 from cnfsample.values.cells import is_missing, unguarded
-from cnfsample.values.parameters import Parameter
+from cnfsample.values.parameters import UNDETERMINED, Parameter
 
 # A first line with commas or semicolons, or with names between tabs, that is no line of a solver's output.
 _HEADER = re.compile(rb'(?![cs]\s|\d+,\s+-?\d+\s+-?\d)[^\n]*[,;]|(?![csv]\s|SAT\s)[A-Za-z_"][^\n]*\t')
 _INDEX = re.compile(r"|Unnamed: 0|Index")  # the names that pandas gives to the numbers of its rows
 _IN_ORDER = "the samples have other names than the problem's variables, so their columns are taken in order"
 _Records = tuple[Source, Iterable[tuple[int, Record]]]  # with their lines
+UNNAMED = "unnamed"  # for a carried column without a heading
 MOST_NAMED = 5  # columns in a message
 
 
@@ -50,8 +51,8 @@ class PartialRows(NamedTuple):
     carried: dict[str, list[object]]  # the columns that are no variable's; a hidden one might not fit a filled row
 
 
-def as_partial_rows(samples: object, layout: Layout, wider: Layout | None = None) -> PartialRows:
-    """Likewise, but a cell may be empty and a column missing."""
+def as_partial_rows(samples: object, layout: Layout, wider: Layout | None, results: Container[int]) -> PartialRows:
+    """Likewise, but a cell may be empty and a column missing. In the columns of `results`, `?` is empty too."""
     if isinstance(table := _table(samples, layout, wider, are_partial=True), np.ndarray):
         return PartialRows(table, np.ones(table.shape, bool), {}, {})
     (source, numbered), reader = table, _RecordReader(layout, wider)
@@ -63,14 +64,19 @@ def as_partial_rows(samples: object, layout: Layout, wider: Layout | None = None
         filled = []
         for name, value in record:
             if not reader.knows(name):
-                if not _INDEX.fullmatch(name) and not (wider and wider.has(unguarded(name))):
-                    rows.carried.setdefault(name, [None] * len(records))[at] = None if _is_empty(value) else value
+                is_index = _INDEX.fullmatch(name) and (_is_empty(value) or str(value).strip().isdecimal())
+                if not is_index and not (wider and wider.has(unguarded(name))):
+                    cells = rows.carried.setdefault(name or UNNAMED, [None] * len(records))
+                    if cells[at] is not None and not _is_empty(value) and cells[at] != value:
+                        raise source.error(line, f"{quoted(name or UNNAMED)} is given twice, with different values")
+                    cells[at] = cells[at] if _is_empty(value) else value
                 continue
             try:
                 reader.numbers([(name, value)])
                 filled.append((name, value))
             except Error as error:
-                if not _is_empty(value):
+                is_open = value == UNDETERMINED and reader.column_of(name) in results
+                if not _is_empty(value) and not is_open:
                     rows.faults.setdefault(at, str(error))
         try:
             numbers = reader.numbers(filled)
@@ -216,6 +222,10 @@ class _RecordReader:
         if not _INDEX.fullmatch(name):
             self.strangers[name] = None
         return []
+
+    def column_of(self, name: str) -> int | None:
+        own = name if self.layout.has(name) else self._by_upper.get(name.upper())
+        return self.layout.place(own)[1].start if own else None
 
     def knows(self, name: str) -> bool:
         """Whether it is the name of a shown variable, or of an array with shown cells."""

@@ -13,7 +13,6 @@ from cnfsample.errors import UsageError, quoted
 from cnfsample.formats.destination import Destination
 from cnfsample.formats.file_names import promised_format, split_name
 from cnfsample.samples.layout import Field, Layout
-from cnfsample.values.parameters import Parameter
 
 FORMATS = ("dimacs", "jsonl", "csv", "tsv", "pict", "parquet", "npy", "xcsp", "dzn")
 MOST_TOKENS = 1 << 18  # a larger table of texts costs more than it saves
@@ -28,6 +27,11 @@ class Writer:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
+
+    @staticmethod
+    def holds(item: Field) -> bool:
+        """Whether it can write these options as they are, though JSON could not."""
+        return False
 
     def header(self, samples: int) -> bytes:
         return b""
@@ -161,21 +165,20 @@ def sample_format(name: str | None, path: str | None) -> str | None:
     return name
 
 
-def is_of_pict(layout: Layout) -> bool:
-    return layout.numbers is None and any(isinstance(item.codec, Parameter) for item in layout.fields)
-
-
 def default_format(layout: Layout) -> str:
-    return "dimacs" if layout.numbers is not None else "pict" if is_of_pict(layout) else "jsonl"
+    return "dimacs" if layout.numbers is not None else "pict" if layout.is_of_pict else "jsonl"
 
 
 def writer_for(name: str | None, path: str | None, layout: Layout) -> Writer:
     name = sample_format(name, path) or default_format(layout)
+    writer: type[Writer] = import_module(f"cnfsample.formats.samples.{name}").SampleWriter
     if layout.numbers is None:  # the options of a model in Python may be any objects
-        layout = Layout(
-            [replace(item, codec=item.codec.in_plain_data(item.name, False)) for item in layout.fields], layout.dtype
-        )
-    return import_module(f"cnfsample.formats.samples.{name}").SampleWriter(layout)
+        layout = Layout([item if writer.holds(item) else _in_plain_data(item) for item in layout.fields], layout.dtype)
+    return writer(layout)
+
+
+def _in_plain_data(item: Field) -> Field:
+    return replace(item, codec=item.codec.in_plain_data(item.name, False))
 
 
 class SampleStream:
