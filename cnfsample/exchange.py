@@ -32,6 +32,7 @@ from cnfsample.shape.model_task import in_clauses
 from cnfsample.shape.selection import make_task
 from cnfsample.values.codecs import codec_of, is_plain
 from cnfsample.values.domain import BOOLEAN, Domain, Kind
+from cnfsample.values.parameters import parameter_of
 from cnfsample.values.scales import scale_of
 
 MAP_FORMAT, MAP_VERSION = "cnfsample-map", 3
@@ -104,7 +105,8 @@ def _field(stored: dict[str, Any], options: dict[str, Hashable]) -> Field:
     labels = {int(code): label for code, label in options.items()}
     kind: Kind = stored["kind"] if universe is None else INT
     codec = codec_of(kind, stored.get("absent"), labels, bool(stored.get("strings")))
-    codec = scale_of(stored["scale"], codec.absent) if stored.get("scale") else codec
+    if scale := stored.get("scale"):
+        codec = parameter_of(scale, codec) or scale_of(scale, codec.absent)
     shape, first, holes = (tuple(stored[key]) for key in ("shape", "first", "holes"))
     path = tuple(stored.get("path", ()))
     return Field(stored["name"], codec, shape, first, holes, universe, path, bool(stored.get("is_list")))

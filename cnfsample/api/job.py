@@ -113,6 +113,9 @@ def _saved_job(archive: Archive, method: str, request: Request, settings: dict[s
     task = restore_task(archive)
     with _explaining(task, bool(assume)):
         task.pending = task.conditions(assume) if assume else []
+    if request.counts and task.weights_are_hints:  # so the saved sampler knows only their total
+        task.problem.weights = {}
+        return Job(task, method, replace(request, options=options), None)
     return Job(task, method, replace(request, options=options), archive, bool(assume))
 
 

@@ -178,7 +178,7 @@ class Sampler:
     def count(self) -> int | Fraction | None:
         """The exact number of solutions, or their total weight; `None` if the method does not know it."""
         try:
-            return whole_if_possible(self._part.count())
+            return None if self._task.weights_are_hints else whole_if_possible(self._part.count())
         except CountUnknown:
             return None
 

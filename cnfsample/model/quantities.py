@@ -53,6 +53,10 @@ class OnScale(CodedVariable):
             return int(code)
         raise Error(f"{quoted(key, 80)} is not a value of {self.name}, nor a pair (first, last) of its type")
 
+    def between(self, ends: tuple[object, ...]) -> Expr:
+        codes = self.codes_of(ends)
+        return self.var.isin(codes if isinstance(codes, range) else [codes])
+
     def _present(self, codes: range, key: object) -> range:
         codes = codes if self.codec.absent is None else _above(codes, self.codec.absent)
         if not Stretch.of(codes, self.var.domain).size:

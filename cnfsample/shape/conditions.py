@@ -15,6 +15,7 @@ from cnfsample.samples.layout import Field
 from cnfsample.samples.records import name_of
 from cnfsample.shape.task import Task
 from cnfsample.values.domain import Domain, Number
+from cnfsample.values.scales import Scale
 
 
 class Condition(NamedTuple):
@@ -62,7 +63,8 @@ def shape_of(roots: list[Expr], label: Callable[[Expr], Hashable]) -> Hashable:
 
 def _is_many(item: Field, value: object) -> bool:
     is_a_value = item.universe is not None or (isinstance(value, Hashable) and value in item.codec.labels.values())
-    return isinstance(value, (range, set, frozenset)) and not is_a_value
+    is_a_span = isinstance(value, tuple) and len(value) == 2 and isinstance(item.codec, Scale) and not item.shape
+    return is_a_span or (isinstance(value, (range, set, frozenset)) and not is_a_value)
 
 
 def _memberships(task: Task, name: str, values: Iterable[object]) -> list[Expr]:
@@ -83,6 +85,10 @@ def _memberships(task: Task, name: str, values: Iterable[object]) -> list[Expr]:
 def _among(item: Field, variables: list[Var], values: Iterable[object]) -> list[Expr]:
     from cnfsample.model.operators import any_of  # a formula needs none of the model layer
 
+    if isinstance(values, tuple) and isinstance(item.codec, Scale):
+        from cnfsample.model.quantities import OnScale  # as above
+
+        return [OnScale(var, item.codec).between(values) for var in variables]
     if isinstance(values, range) and item.codec.numbers_are_values and abs(values.step) > 1 and values:
         low, high = sorted((values[0], values[-1]))
         return [(var >= low) & (var <= high) & ((var - low) % abs(values.step) == 0) for var in variables]
@@ -100,7 +106,7 @@ def condition_of(task: Task, given: object) -> Condition:
         plain = {}
         for key, value in given.items():
             name = name_of(key)
-            is_container = isinstance(value, (range, set, frozenset))
+            is_container = isinstance(value, (range, set, frozenset, tuple))
             if is_container and _is_many(task.layout.place(name)[0], value):
                 constraints += _memberships(task, name, value)
             else:

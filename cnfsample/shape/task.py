@@ -52,6 +52,11 @@ class Task:
         """How many variables are shown."""
         return len(self.decoder.columns if self.decoder else self.problem.shown)
 
+    @property
+    def weights_are_hints(self) -> bool:
+        """As a PICT model's are: samples follow them, but no count has them."""
+        return bool(self.problem.weights) and self.layout.is_of_pict
+
     def layout_of_all(self) -> Layout | None:
         """Of the hidden variables too. None if their names are not known."""
         if self.original:

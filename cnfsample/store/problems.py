@@ -20,6 +20,7 @@ from cnfsample.store.models import MODEL
 from cnfsample.store.values import Record
 from cnfsample.values.codecs import codec_of, is_plain
 from cnfsample.values.domain import Domain, Kind
+from cnfsample.values.parameters import parameter_of
 from cnfsample.values.scales import scale_of
 
 
@@ -76,7 +77,9 @@ def _field(
     require(all(is_plain(tag) if strings else isinstance(tag, str) for tag in by_code.values()), "a label is odd")
     of_values = cast(Kind, kind) if universe is None else INT
     codec = codec_of(of_values, None if absent is None else whole(absent), by_code, of_type(strings, bool))
-    if scale is not None:
+    if parameter := parameter_of(scale, codec):
+        codec = parameter
+    elif scale is not None:
         require(kind == INT and not by_code and not strings, "a field is malformed")
         codec = scale_of(scale, codec.absent)
     item = Field(of_type(name, str), codec, tuple(each(shape, whole, 0, limit("model-variables"))))

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from cnfsample.values.cells import unguarded
-from cnfsample.values.codecs import Options
+from cnfsample.values.codecs import Codec, Options, is_plain
 
+STORED_AS = "parameter"
 UNDETERMINED = "?"  # of a result that the other values leave open
 
 
@@ -29,6 +30,9 @@ class Parameter(Options):
         text = unguarded(str(value).strip())
         spellings = (text, text.removeprefix(self.prefix).strip(), text.strip('"'))
         return next((self._by_name[key] for key in map(self._key, spellings) if key in self._by_name), None)
+
+    def stored(self) -> list[object]:
+        return [STORED_AS, [[code, *names] for code, names in self.aliases.items()], self.prefix, self.ignores_case]
 
     def _key(self, text: str) -> str:
         return text.upper() if self.ignores_case else text
@@ -55,3 +59,13 @@ class Parameter(Options):
             own = [code, *(numbers.setdefault(name, len(numbers)) for name in others)]
             turned[codes == code] = np.resize(own, np.count_nonzero(codes == code))
         return replace(self, labels={code: label for label, code in numbers.items()}, aliases={}), turned
+
+
+def parameter_of(stored: object, plain: Codec) -> Parameter | None:
+    """From what `stored` gave, and the options. None if that is not a parameter's."""
+    match stored:
+        case [tag, list(named), str(prefix), bool(ignores_case)] if tag == STORED_AS and plain.has_options:
+            aliases = {code: tuple(names) for code, *names in named}
+            if aliases.keys() <= plain.labels.keys() and all(is_plain(n) for names in aliases.values() for n in names):
+                return Parameter(labels=plain.labels, aliases=aliases, prefix=prefix, ignores_case=ignores_case)
+    return None

@@ -275,3 +275,27 @@ def test_no_more_rows_than_pict(case):
     else:
         rows = cs.cover(PUBLIC / case["file"])
         assert rows.is_complete and len(rows) <= case["pict"] and rows.feasible == case.get("pairs", rows.feasible)
+
+
+def test_a_saved_sampler_counts_writes_and_reads_as_its_model_does(tmp_path):
+    (model := tmp_path / "w.txt").write_text("A: x (3), y|why\nB: 1, ~2\n")
+    run("compile", model, "-o", saved := tmp_path / "w.sampler")
+    assert (cs.count(model), cs.count(saved), cs.count(saved, assume={"A": "x"})) == (4, 4, 2)
+    assert cs.Sampler(saved).count is None and cs.Sampler(model).count is None
+    assert run("sample", saved, "--assume", "A=WHY", "--assume", "B=1").stdout == "A\tB\ny\t1\n"
+    assert 0.7 < sum(row["A"] == "x" for row in cs.sample(saved, 2000, seed=1)) / 2000 < 0.8
+
+
+def test_a_quoted_note_of_two_lines_stays_one_cell(load, tmp_path):
+    (path := tmp_path / "old.tsv").write_text('Notes\tA\tB\n"two\nlines"\ty\t2\n')
+    rows = cs.cover(load("A: x, y\nB: 1, 2\n"), extend=path)
+    assert (len(rows), rows[0]) == (4, {"A": "y", "B": 2, "Notes": "two\nlines"})
+
+
+def test_a_kept_row_keeps_its_result_or_is_warned_of(load):
+    model = load('A: x, y\nB: 1, 2\n$R: ok, bad\nIF [A] = "x" THEN [$R] = "ok";\n')
+    old = [dict(zip(("A", "B", "$R"), row)) for row in [("y", 1, "bad"), ("x", 1, "bad"), ("y", 2, "?")]]
+    with pytest.warns(cs.InputWarning) as caught:
+        rows = table(cs.cover(model, extend=old))
+    assert [str(each.message) for each in caught] == ["extend: the model now gives another result for row 2"]
+    assert rows == [("y", 1, "bad"), ("x", 1, "ok"), ("y", 2, "?"), ("x", 2, "ok")]

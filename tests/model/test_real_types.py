@@ -328,3 +328,12 @@ def test_mistakes(mistake, message):
     m, _, d, _ = small()
     with pytest.raises(cs.Error, match=message):
         mistake(m, d)
+
+
+def test_given_takes_a_pair_as_a_range_also_in_a_saved_sampler(tmp_path):
+    m = cs.Model()
+    m.decimal("price", 0, 9, 1, optional=True)
+    cs.Sampler(m, savable=True).save(tmp_path / "m.sampler")
+    for problem in (m, tmp_path / "m.sampler"):
+        rows = cs.sample(problem, 200, seed=1, given={"price": ("1.8", 2)})
+        assert {str(row["price"]) for row in rows} == {"1.8", "1.9", "2.0"}
