@@ -45,7 +45,7 @@ def uniformity(folder: Path | None) -> list[Result]:
     heading("Uniformity, up to 4,000 samples in 45 s", "problem", "run", "samples", "ms a sample", "χ² p-value")
     rows = [found for name, case, axes in cases for found in run(name, case, ALL, 4000, 45, **axes)]
     for found in rows:
-        p = p_text(found["log10_p"]) if "log10_p" in found else ""
+        p = p_text(found["curve"][-1][1]) if "curve" in found else ""  # of χ² alone
         row(found["problem"], label(found), f"{found['samples']:,}", cost(found), p)
     return rows
 

@@ -21,7 +21,7 @@ from cnfsample.api.progress import phase
 from cnfsample.api.sampler import Sampler
 from cnfsample.clock import deadline_after
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import Error, InputWarning, TimedOut, UsageError, located, quoted, require_numbers
+from cnfsample.errors import Error, InputWarning, RaceWarning, TimedOut, UsageError, located, quoted, require_numbers
 from cnfsample.experiments.judging import Judge
 from cnfsample.experiments.other_samplers import OtherSampler, Samplers, draw, other_samplers
 from cnfsample.experiments.report import write_report
@@ -268,10 +268,11 @@ def compare(
     results: Iterable[Run] = (run_row(loaded, *job) for job in jobs)
     if executor is not None:
         results = remote_map(executor, run_row, loaded, jobs, None)
-    for row in _judged(results, loaded, seed, time_limit):
-        done[row["key"]] = row
-        _store(folder, list(done.values()))
-        on_row(row)
+    with warnings.catch_warnings(action="ignore", category=RaceWarning):  # timed runs never repeat exactly
+        for row in _judged(results, loaded, seed, time_limit):
+            done[row["key"]] = row
+            _store(folder, list(done.values()))
+            on_row(row)
     rows = [done[row["key"]] for row in wanted]
     _store(folder, list(done.values()))
     for name, text in (("summary.md", as_markdown), ("summary.tex", as_latex)):

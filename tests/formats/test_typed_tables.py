@@ -35,6 +35,11 @@ TYPED = {
 }
 
 
+def read_parquet(path):
+    """Without threads, which would stay and rule out forks in the tests that follow."""
+    return pq.ParquetFile(path, pre_buffer=False).read(use_threads=False)
+
+
 def typed():
     """The model of the fixtures `version-5-types.sampler` and `version-3-map.cnf`."""
     m = cs.Model()
@@ -110,7 +115,7 @@ def test_parquet_has_the_types_and_nulls(tmp_path, monkeypatch):
     monkeypatch.setattr(parquet.SampleWriter, "bulk", 0)  # a row at a time
     sampler = cs.Sampler(varied())
     sampler.write(path := tmp_path / "rows.parquet", 30, seed=1)
-    table, samples = pq.read_table(path), sampler.draw(30, seed=1)
+    table, samples = read_parquet(path), sampler.draw(30, seed=1)
     assert pq.ParquetFile(path).num_row_groups > 1
     assert [(str(field.type), field.nullable) for field in table.schema][:8] == [
         ("date32[day]", True),
@@ -131,7 +136,7 @@ def test_parquet_takes_any_offset(tmp_path, seconds, name):
     m, moment = cs.Model(), datetime(1930, 1, 1, tzinfo=timezone(timedelta(seconds=seconds)))
     m.datetime("t", moment, moment)
     cs.write(cs.sample(m), path := tmp_path / "rows.parquet")
-    column = pq.read_table(path)["t"]
+    column = read_parquet(path)["t"]
     assert column.type.tz == name and column.to_pylist() == [moment]
 
 
