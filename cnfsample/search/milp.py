@@ -381,7 +381,7 @@ def _solved(
         sparse_matrix([row.weights for row in equations], columns),
         np.array([row.high for row in equations], float),
         np.array(bounds, float),
-        integrality=[int(term.kind != REAL) for term in columns],
+        integrality=np.array([term.kind != REAL for term in columns], int),
         options=options,
     )
     if result.status == INFEASIBLE and "infeasible" not in result.message:  # scipy has one status for both
