@@ -1,6 +1,7 @@
 """The native solvers inside someone else's process: its Ctrl-C, and its state of C's `rand`."""
 
 import ctypes
+import gc
 import itertools
 import math
 import os
@@ -41,6 +42,8 @@ def interrupted(work, seconds=0.15):
     """Repeat the work until a SIGINT comes from another process."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     command = ["sh", "-c", f"read go && sleep {seconds} && kill -INT {os.getpid()}"]
+    # Hypothesis leaves a callback on the collector, and Python drops an exception that is raised in one.
+    callbacks, gc.callbacks[:] = list(gc.callbacks), []
     try:
         with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0) as sender, pytest.raises(KeyboardInterrupt):
             sender.stdin.write(b"\n")
@@ -49,6 +52,7 @@ def interrupted(work, seconds=0.15):
                 work()
     finally:
         signal.signal(signal.SIGINT, before)
+        gc.callbacks[:] = callbacks
 
 
 @pytest.mark.parametrize(("name", "budget"), [*((name, math.inf) for name in SOLVERS), ("MiniSat", 10**9)])
