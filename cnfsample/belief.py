@@ -171,7 +171,7 @@ def belief_network(
         if task.stages:
             warnings.warn("a belief network ignores draw_first and the shares of dist", InputWarning, stacklevel=2)
         refuse_reals(task.original.csp() if task.divisors else task.problem, "a belief network")
-        columns = range(task.layout.width) if task.columns is None else task.columns.tolist()
+        columns = task.places
         by_variable = dict(reversed(list(zip(columns, task.layout.column_names()))))
         names = [by_variable.get(at, var.name) for at, var in enumerate(task.problem.shown)]
     network = network_for(task.problem)

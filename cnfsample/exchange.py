@@ -250,7 +250,7 @@ def _encoded(
     if task.stages:
         cause = "a formula has the solutions, but not the order of draw_first or the shares of dist"
         warnings.warn(cause, InputWarning, stacklevel=3)
-    columns = list(range(task.layout.width)) if task.columns is None else task.columns.tolist()
+    columns = task.places
     if encoding == "auto" and isinstance(cnf := in_clauses(task).problem, Cnf):
         bits = [Column("log", [number], BOOLEAN) for number in cnf.shown.tolist()]
         return Encoded(cnf, Map(task.layout, columns, Decoder(bits, cnf.shown, task.layout.dtype)))

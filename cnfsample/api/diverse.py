@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -99,7 +98,7 @@ def diverse(
     pool, name = None, "looking for solutions"
     try:
         with (
-            task.case.explaining() if task.case else nullcontext(),
+            task.explaining(),
             solving_child(partial(pools, task, wish), name) as child,
         ):
             while pool is None or not pool.is_final:
@@ -196,7 +195,7 @@ def _samples(task: Task, wish: Wish, pool: Pool, notes: list[str], deadline: flo
     facts.optimum_bound, facts.details["min_distance"] = task.optimum_bound, pool.min_distance
     if task.optimum != task.optimum_bound:
         facts.notes.append(UNPROVED)
-    if task.optimum is None and pool.first and len(task.case.demands if task.case else ()) == 0:
+    if task.optimum is None and pool.first and not task.demands:
         facts.optimum, facts.optimum_bound = pool.first
     found: dict[Row, Number] = dict(zip(map(tuple, pool.rows.tolist()), pool.objectives))
     patience = None if wish.is_ranked else min(PATIENCE, (deadline or math.inf) - time.monotonic())

@@ -7,7 +7,7 @@ import math
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -60,7 +60,7 @@ class Job(NamedTuple):
 def _explaining(task: Task, has_assumptions: bool) -> Iterator[None]:
     """A saved sampler keeps no constraints to name."""
     try:
-        with task.case.explaining() if task.case else nullcontext():
+        with task.explaining():
             yield
     except NoSolution:
         if has_assumptions and not task.case:

@@ -176,7 +176,7 @@ class _InPhases:
     def __init__(self, space: Space, given: Rows, most: int, rng: np.random.Generator) -> None:
         self._space, self._given, self._most, self._rng = space, given, most, rng
         self._built = Builder(space, given, 0, rng)
-        if not self._built.feasible.positive and not (space.task.case and space.task.case.demands):
+        if not self._built.feasible.positive and not space.task.demands:
             warnings.warn("every solution has a negative value, so no row should pass", InputWarning, stacklevel=2)
 
     def improve(self, seconds: float | None) -> None:

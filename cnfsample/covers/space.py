@@ -7,7 +7,6 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -84,7 +83,7 @@ class Space:
         is_live = self.oracle.live(literals)
         if not self.is_small and not self.loops.compile():
             warnings.warn(WITHOUT_NUMBA, InputWarning, stacklevel=4)
-        if self.is_of_pict and not (task.case and task.case.demands):  # an assumption is meant to rule some out
+        if self.is_of_pict and not task.demands:  # an assumption is meant to rule some out
             self._warn_of_dead_values(set(zip(column_of[is_live].tolist(), numbers[is_live].tolist())))
         self._cnf = cnf.with_clauses([literal] for literal in decoded(literals[~is_live] ^ 1))
         self.propagator = Propagator(coded(self._cnf.literals), cnf.variables, self.loops)
@@ -180,7 +179,7 @@ def open_space(problem: ProblemLike, t: int, selection: dict[str, Any], deadline
     presolve, negative, groups = (others.pop(name, None) for name in (PRESOLVE.name, "negative", "groups"))
     task = task_of(problem, others, deadline)
     plan = task.original.origin.tests if task.original else None
-    with task.case.explaining() if task.case else nullcontext():
+    with task.explaining():
         return Space(task, requirements_of(task.layout, t, plan, negative, groups), presolve in (None, True))
 
 
@@ -195,7 +194,7 @@ def _encoded(task: Task, presolve: bool) -> tuple[Cnf, np.ndarray, np.ndarray, n
     from cnfsample.encode.encoded import MOST_CHOICES, encode_csp  # a formula does not need the encoder
     from cnfsample.presolve.models import presolved
 
-    places = range(task.layout.width) if task.columns is None else task.columns.tolist()
+    places = task.places
     if real := next((item for item in task.layout.fields if item.kind == REAL), None):
         raise Error(f"{real.name} is real, so its values cannot all be tried; {_INSTEAD}")
     if reals := task.problem.reals():

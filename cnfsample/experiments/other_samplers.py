@@ -82,8 +82,7 @@ def draw(sampler: OtherSampler, task: Task, count: int, seed: int, folder: str) 
     rows = _by_command(sampler, cnf, count, seed, folder) if sampler.words else _by_package(sampler, cnf, count, seed)
     if decoder is None:
         return rows[:count]
-    columns = list(range(task.layout.width)) if task.columns is None else task.columns.tolist()
-    return Map(task.layout, columns, decoder).values(rows[:count])
+    return Map(task.layout, task.places, decoder).values(rows[:count])
 
 
 def _by_package(sampler: OtherSampler, cnf: Cnf, count: int, seed: int) -> np.ndarray:

@@ -65,12 +65,11 @@ class _Search:
         csp = clause_by_clause(problem) if isinstance(problem, Cnf) else problem
         if reals := [var for var in csp.shown if var.kind == REAL]:
             raise Error(f"diverse compares integers and Booleans, but {reals[0].name} is real; show only those")
-        self._shown, self._native = csp.shown, task.original.origin.native if task.original else None
-        self._sign = -1 if task.original and task.original.objective and task.original.objective.maximise else 1
+        self._shown, self._native, self._sign = csp.shown, task.native, task.objective_sign
         self._cost = None if task.objective is None else self._sign * task.objective
         in_cost = [] if self._cost is None else scope(self._cost)
         self._csp = replace(csp, shown=list(dict.fromkeys([*csp.variables, *in_cost])))
-        fields = dict(zip(range(task.width) if task.columns is None else task.columns, task.layout.column_fields()))
+        fields = dict(zip(task.places, task.layout.column_fields()))
         amounts = {csp.shown[at] for at, item in fields.items() if wish.is_by_amount and item.codec.has_amounts}
         self._metric = Metric([var for var in csp.shown if var.lo < var.hi], amounts)
         self._is_a_formula, self._is_first_unproved = isinstance(problem, Cnf), False
@@ -103,7 +102,7 @@ class _Search:
         linked = set(scope(self._cost, *csp.constraints))
         hint = {var: var.domain.lo for var in csp.shown if var not in linked} | dict(csp.hint)
         # Rows with reals are not checked here, so with those nothing may have been added since the optimum was found.
-        has_more = task.kept or (task.case and any(source == ASSUME for source, _ in task.case.demands))
+        has_more = task.kept or any(source == ASSUME for source, _ in task.demands)
         if (
             hint.keys() >= set(csp.shown)
             and not (has_more and csp.has_real_arithmetic())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
     from cnfsample.encode.integers import Encoding
     from cnfsample.model.csp import Csp
     from cnfsample.model.expr import Expr, Var
-    from cnfsample.model.problem import Problem
+    from cnfsample.model.problem import Native, Problem
+    from cnfsample.shape.conflicts import Demand
 
 
 @dataclass
@@ -51,6 +53,29 @@ class Task:
     def width(self) -> int:
         """How many variables are shown."""
         return len(self.decoder.columns if self.decoder else self.problem.shown)
+
+    @property
+    def places(self) -> list[int]:
+        """The shown variable in each column of the layout."""
+        return list(range(self.layout.width)) if self.columns is None else self.columns.tolist()
+
+    @property
+    def native(self) -> Native | None:
+        return self.original.origin.native if self.original else None
+
+    @property
+    def objective_sign(self) -> int:
+        """The factor that makes the objective one to minimise."""
+        return -1 if self.original and self.original.objective and self.original.objective.maximise else 1
+
+    @property
+    def demands(self) -> tuple[Demand, ...]:
+        """What the options ask beyond the problem's own constraints."""
+        return self.case.demands if self.case else ()
+
+    def explaining(self) -> AbstractContextManager[None]:
+        """Inside it, a `NoSolution` can name the constraints that clash."""
+        return self.case.explaining() if self.case else nullcontext()
 
     @property
     def weights_are_hints(self) -> bool:

@@ -178,7 +178,7 @@ class _Column:
 
 def _laid_out(task: Task) -> Iterator[tuple[int, Field]]:
     """For each column of a sample, its shown variable and its field."""
-    places = range(task.layout.width) if task.columns is None else task.columns.tolist()
+    places = task.places
     return zip(places, (item for item in task.layout.fields for _ in range(item.width)))
 
 
