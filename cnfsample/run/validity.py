@@ -1,4 +1,4 @@
-"""Whether given rows are solutions: by evaluation where nothing is hidden, else by a SAT call for each.
+"""Whether given rows are solutions: by evaluation where nothing is hidden, else by a solver's call for each.
 
 The nets' judge evaluates a model of integers. It leaves a comparison of reals in doubt wherever rounding could decide
 it, but every row needs a verdict here, so those are held to fixed tolerances.
@@ -7,6 +7,7 @@ it, but every row needs a verdict here, so those are held to fixed tolerances.
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -23,14 +24,16 @@ from cnfsample.model.linear import coefficients
 from cnfsample.model.rebuild import rebuilt
 from cnfsample.presolve.flat_parts import with_flat_parts_decided
 from cnfsample.presolve.real_equalities import solved, varies_with_reals
-from cnfsample.presolve.reduction import without_hidden
+from cnfsample.presolve.reduction import Unsuited, without_hidden
 from cnfsample.presolve.sum_ranges import is_real_variable
 from cnfsample.sat.solver import Solver, solver_for
+from cnfsample.search.query import Query, Searcher
 from cnfsample.shape.task import Task
 
 # Relative to the size of a comparison's terms. Others' samples may have been printed with ten digits, which an
 # equality shows at once; an inequality only meets the rounding of a value that was solved for.
 TOLERANCES = {"eq": 1e-9, "le": 2.0**-50}
+LINEAR_PROGRAM_LITERALS = 250_000  # a call of HiGHS takes about as long as a SAT call on so many
 
 
 def _has_a_tolerance(constraint: Expr) -> bool:
@@ -54,7 +57,20 @@ class Validator:
         """Whether no solver is needed."""
         if isinstance(self.problem, Cnf):
             return not self.task.decoder and len(self.problem.shown) == self.problem.variables
-        return self._judge is None or not self._judge.unknown
+        return not self._judge.unknown if self._judge else self._searcher is None
+
+    @cached_property
+    def _searcher(self) -> Searcher | None:
+        """For shown integers beside hidden reals that they do not define."""
+        if isinstance(self.problem, Cnf) or self._judge or any(var.kind == REAL for var in self.problem.shown):
+            return None
+        try:
+            without_hidden(self.problem.possible())
+        except Unsuited:
+            from cnfsample.search.choice import strong_searcher  # few problems need it
+
+            return strong_searcher(self.problem.possible())
+        return None
 
     @cached_property
     def _judge(self) -> Judge | None:
@@ -64,7 +80,7 @@ class Validator:
     @property
     def literals(self) -> int:
         """The size of the formula that a solver checks each sample against."""
-        return len(self._formula[0].literals)
+        return LINEAR_PROGRAM_LITERALS if self._searcher else len(self._formula[0].literals)
 
     def valid(self, block: Bits | np.ndarray) -> np.ndarray:
         """The block has a column for each shown variable."""
@@ -72,14 +88,17 @@ class Validator:
         if isinstance(problem, Cnf) and self.in_bulk:
             return clauses_hold(problem.possible(), block if isinstance(block, Bits) else Bits.of(block))
         rows = block.rows() if isinstance(block, Bits) else block
-        if isinstance(problem, Cnf) or not self.in_bulk:
-            return self._by_solver(rows)
+        if isinstance(problem, Cnf) or not (self.in_bulk or self._searcher):
+            return self._one_by_one(self._satisfies_clauses, rows)
         valid = np.ones(len(rows), bool)
         for var, column in zip(problem.shown, rows.T):
             if var.kind == REAL:
                 valid &= (var.lo <= column) & (column <= var.hi)
             else:
                 valid &= var.domain.has(column) & (column % 1 == 0)
+        if self._searcher:
+            valid[valid] = self._one_by_one(self._leaves_room_for_reals, rows[valid])
+            return valid
         values, size = columns_of(problem.shown, rows[valid]), int(valid.sum())
         valid[valid] = self._judge(values, size).solutions if self._judge else self._within_tolerances(values, size)
         return valid
@@ -115,16 +134,18 @@ class Validator:
     def _solver(self) -> Solver:
         return solver_for(self._formula[0].possible())
 
-    def _by_solver(self, rows: np.ndarray) -> np.ndarray:
-        solver, shown, decoder = self._solver, self._formula[0].shown, self._formula[1]
+    def _satisfies_clauses(self, row: np.ndarray) -> bool:
+        shown, decoder = self._formula[0].shown, self._formula[1]
+        literals = decoder.spelling(enumerate(row.tolist())) if decoder else np.where(row, shown, -shown).tolist()
+        return literals is not None and bool(self._solver.satisfiable(literals))
+
+    def _leaves_room_for_reals(self, row: np.ndarray) -> bool:
+        assert self._searcher
+        values = [var == int(value) for var, value in zip(self._searcher.csp.shown, row.tolist())]
+        return not self._searcher.solve(Query(values)).is_refutation
+
+    def _one_by_one(self, valid: Callable[[np.ndarray], bool], rows: np.ndarray) -> np.ndarray:
         known: dict[object, bool] = {}
-
-        def valid(row: np.ndarray) -> bool:
-            literals = (
-                np.where(row, shown, -shown).tolist() if decoder is None else decoder.spelling(enumerate(row.tolist()))
-            )
-            return literals is not None and bool(solver.satisfiable(literals))
-
         keys = (tuple(row) if rows.dtype == object else row.tobytes() for row in rows)
         with self._lock:
             return np.array(

@@ -185,3 +185,17 @@ for wrong in (lambda: cs.sample(path, 1, given=[a + b <= 0]), lambda: samples.va
 print(samples.columns, samples.value(a).any())
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "['a'] False\n"
+
+
+def test_rows_of_integers_beside_hidden_reals_are_checked_in_saved_samplers_and_audits(tmp_path):
+    path, saved = tmp_path / "depots.lp", tmp_path / "depots.sampler"
+    path.write_text(
+        "Minimize\n cost: a + b\nSubject To\n one: x - 8 a <= 0\n two: y - 3 b <= 0\n need: x + y >= 3.5\n"
+        "Binary\n a b\nEnd\n"
+    )
+    selection = {"show": "integers", "ignore_objective": True}
+    cs.Sampler(path, **selection).save(saved)
+    assert {tuple(row) for row in cs.sample(saved, 50, seed=1).array.tolist()} == {(1, 0), (1, 1)}
+    assert cs.count(saved, assume={"b": 0}) == 1
+    rows = [{"a": a, "b": b} for a in (0, 1) for b in (0, 1)]
+    assert list(cs.audit(path, rows, **selection).invalid) == list(cs.audit(saved, rows).invalid) == [0, 1]
