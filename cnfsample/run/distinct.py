@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 # Where solutions cannot be listed, one that is as likely as the others is missed with odds of e**-FRUITLESS_EACH.
 FRUITLESS_EACH = 40
 LEAST_FRUITLESS = 100_000  # under a second, and enough for all but very uneven weights
+# Listing a solution costs about as much as a hundred quick draws. Past a second's worth, it must wait for those.
+SHORT_LIST, DRAWS_PER_LISTED = 10_000, 100
 
 
 class Unlistable(Error):
@@ -36,8 +38,8 @@ def _keys(rows: np.ndarray) -> list[object]:
 
 
 class Distinct:
-    def __init__(self, wanted: int, columns: np.ndarray | slice) -> None:
-        self.wanted, self.columns = wanted, columns
+    def __init__(self, wanted: int, columns: np.ndarray | slice, draws_quickly: bool = False) -> None:
+        self.wanted, self.columns, self._draws_quickly = wanted, columns, draws_quickly
         self.seen: set[object] = set()
         self._fruitless, self._gave_up = 0, False  # draws since the last new solution
 
@@ -65,9 +67,11 @@ class Distinct:
             yield self.fresh(chunk)
             if len(self.seen) == self.wanted:
                 return
-            if rest and drawn > patience * (len(self.seen) + 4):
+            limit = patience * (len(self.seen) + 64)
+            is_costly = self._draws_quickly and limit > SHORT_LIST
+            if rest and drawn > (DRAWS_PER_LISTED * limit if is_costly else patience * (len(self.seen) + 4)):
                 try:
-                    everything = rest(patience * (len(self.seen) + 64))
+                    everything = rest(limit)
                 except Unlistable:
                     rest, everything, listable = None, None, False
                 if everything is not None:

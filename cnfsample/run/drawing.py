@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from cnfsample.run.completion import Completion
 WORTH_SPREADING = 0.1  # seconds of drawing still to do; less would not repay starting the workers
 SPAWN_COST = 16  # times as long, for a worker that is spawned rather than forked
+QUICK_METHODS = ("enumerate", "compile", "bucket")  # these never search or reject, but with mini-buckets
 
 
 def draw_block(part: Part, stream: Stream, job: tuple[int, int]) -> Block:
@@ -152,7 +153,8 @@ class Drawing:
             work = partial(_everything, self.task, self.values, limit, self.encoding, self.stream, self.completion)
             return isolated(work, deadline, "listing")
 
-        keeper = Distinct(int(min(n, total or math.inf)), self.completion.sampled if self.completion else slice(None))
+        columns = self.completion.sampled if self.completion else slice(None)
+        keeper = Distinct(int(min(n, total or math.inf)), columns, self.part.method in QUICK_METHODS)
         yield from keeper.filter(chunks, None if total else everything)
         if len(keeper.seen) < n:
             warnings.warn(keeper.shortfall(), InputWarning, stacklevel=2)
