@@ -141,6 +141,8 @@ class _Constraints:
 
     def condition_text(self, condition: Condition) -> str:
         assert not isinstance(condition, int)
+        if isinstance(condition, Expr) and condition.op == "const":
+            return "the domains rule it out"
         if isinstance(condition, Expr):
             return describe(condition, DEPTH, MOST_OPERANDS, self._spelling)
         var, number = condition
@@ -152,8 +154,6 @@ class _Constraints:
         text = self.condition_text(constraint)
         if kind and constraint.op == "const":
             text = f"{kind}, which the domains rule out"
-        elif constraint.op == "const":
-            text = "the domains rule it out"
         elif kind and constraint.op == "and" and len(constraint.args) > 2:
             names = [var.name for var in scope(constraint)]
             text = f"{kind} of {', '.join(names[:MOST_NAMED])}" + ", ..." * (len(names) > MOST_NAMED)

@@ -6,7 +6,7 @@ import random
 
 import pytest
 from random_models import RandomModel
-from support import brute_force, load_text, run
+from support import brute_force, load_text, needs_minizinc, run
 
 import cnfsample as cs
 from cnfsample.search import clash
@@ -175,3 +175,26 @@ def test_the_command(tmp_path):
     lines = run("conflict", path, "--assume", "pen=true", status=20).stdout.splitlines()
     assert lines == ["these 3 clash:", "  assume: pen", "  clause 0: -pen 2", "  clause 1: -pen -2"]
     assert run("sample", path, "--assume", "1", status=20).stderr.endswith("clause 1: -pen -2\n")
+
+
+def test_z3s_labels_name_what_they_track():
+    z3 = pytest.importorskip("z3")
+    solver, (a, b) = z3.Solver(), z3.Ints("a b")
+    solver.add(a >= 0, a <= 5, b >= 0, b <= 5)
+    solver.assert_and_track(a > b, "above")
+    solver.assert_and_track(a != 2, "idle")
+    assert cs.conflict(solver) is None
+    assert cs.conflict(solver, assume={"idle": False}).conditions == ["assume: idle = False"]
+    solver.assert_and_track(b > a, "below")
+    found = cs.conflict(solver)
+    assert (found.indices, found.is_minimal) == ([4, 6], True)
+    assert [text.partition(":")[0] for text in found.constraints] == ["constraint 4 'above'", "constraint 6 'below'"]
+
+
+@needs_minizinc
+def test_a_conflict_has_the_names_of_minizincs_cells(tmp_path):
+    (path := tmp_path / "order.mzn").write_text(
+        "array[0..1, 3..4] of var 1..3: x; constraint x[0,4] < x[1,3]; constraint x[1,3] < x[0,4];"
+    )
+    texts = cs.conflict(path).constraints
+    assert len(texts) == 2 and all("x[0,4]" in text and "x[1,3]" in text for text in texts)

@@ -16,8 +16,9 @@ from cnfsample.formats.smtlib.syntax import Fault, Form, Node, commands
 from cnfsample.formats.smtlib.terms import Terms
 from cnfsample.formats.solvers.z3_questions import simplifies, tracked
 from cnfsample.model.draft import Draft
-from cnfsample.model.expr import Expr, Var, leaves
+from cnfsample.model.expr import TRUE, Expr, Var, leaves
 from cnfsample.model.names import Names
+from cnfsample.model.rebuild import rebuilt
 
 _LET_NAME = re.compile(r"a![0-9]+")  # z3 calls shared subterms so, even if it has a constant of that name
 
@@ -35,12 +36,26 @@ def read(source: object, shown: list[Any], default_bounds: tuple[float, float] |
         built = build(script + [Form(0, "assert", label.decl().name()) for label in labels], default_bounds)
     except Fault as fault:
         raise fault.as_error() from None
+    _name_by_labels(built.draft, len(labels))
     if built.warning:
         warnings.warn(built.warning[1], InputWarning, stacklevel=2)
     if is_simplifying and not shown:
         cause = "this kind of z3 solver simplifies its assertions, and may have dropped constants that are free"
         warnings.warn(f"{cause}; name them all in show, or use z3.Solver()", InputWarning, stacklevel=2)
     return built.draft
+
+
+def _name_by_labels(draft: Draft, count: int) -> None:
+    """The last `count` statements only assert labels. A conflict takes those for granted, and names what they track."""
+    if not count:
+        return
+    own, labels = draft.statements[:-count], [statement.constraint for statement in draft.statements[-count:]]
+    truths = dict.fromkeys(labels, TRUE)
+    draft.statements, draft.background = [], [*draft.background, *labels]
+    for statement, constraint in zip(own, rebuilt([statement.constraint for statement in own], truths)):
+        premises = [arg.args[0] for arg in (statement.constraint, *statement.constraint.args) if arg.op == "not"]
+        names = [premise.name for premise in premises if isinstance(premise, Var) and premise in truths]
+        draft.statements.append(statement._replace(constraint=constraint, name=names[0] if names else ""))
 
 
 def _constants_in(terms: Iterable[Any]) -> list[Any]:
