@@ -81,12 +81,6 @@ def best_single(path: Path, run: Run) -> str:
     return f"{run.seconds / seconds:.1f} ({method})" if method else "1"
 
 
-def every_formula(folder: Path) -> None:
-    heading("`auto`, 1,000 samples of every formula", "file", "seconds", "method, guarantee", "over the best method")
-    for path in formulas(folder):
-        row(name(path), *auto(path), best_single(path, auto(path)[0]))
-
-
 def against(title: str, paths: list[Path], races: list[tuple[str, int, float]], *flags: object) -> None:
     """A race is a peer, a number of samples, and the peer's time limit."""
     columns = [column for other, n, _ in races for column in (f"ours, {n:,}", other, "ratio")]
@@ -188,10 +182,7 @@ def jobs(_: Path) -> None:
 
 SECTIONS: dict[str, Callable[[Path], None]] = {
     section.__name__: section
-    for section in (
-        *(every_formula, cmsgen, any_guarantee, ddnnife),
-        *(unigen, unigen_to_the_end, choco, overheads, jobs),
-    )
+    for section in (cmsgen, any_guarantee, ddnnife, unigen, unigen_to_the_end, choco, overheads, jobs)
 }
 
 if __name__ == "__main__":
