@@ -1,1 +1,1 @@
-"""What users touch: `Sampler`, `sample` and `count`."""
+"""What users call: `Sampler`, `sample`, `count`, `marginals`, `diverse`, `conflict` and `write`."""

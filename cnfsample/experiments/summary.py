@@ -1,4 +1,4 @@
-"""The rows of a comparison as short text, for the terminal and the report."""
+"""The rows of a comparison as short text, for the terminal and the report, and as Markdown or LaTeX."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""The only package that imports native solvers."""
+"""The only package that imports native SAT solvers, compilers and counters."""

@@ -1,1 +1,1 @@
-"""Sets of integers, exact constants, weights and counts of any size."""
+"""Sets of integers, exact constants, weights and counts of any size; and the codecs from values to numbers."""

@@ -1,4 +1,4 @@
-"""Rejection on formulas that d4 cannot compile whole."""
+"""What `reject` offers on a formula: its gates, a learnt relaxation, or cubes."""
 
 from __future__ import annotations
 
