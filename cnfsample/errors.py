@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, SupportsFloat
@@ -167,6 +167,7 @@ class RaceWarning(UserWarning):
 
 def located(name: str, line: int | None, cause: str) -> str:
     """The one shape of every message about a file."""
+    name = quoted(name) if "\n" in name else name  # a file's text may have been given for its path
     return f"{name}:{line}: {cause}" if line else f"{name}: {cause}"
 
 
@@ -179,6 +180,16 @@ def quoted(text: object, width: int = 40) -> str:
 def spelt(value: object) -> str:
     """An argument that is refused. Text is called so, or "30" would seem to be refused as a number."""
     return f"the text {quoted(value)}" if isinstance(value, str) else str(value)
+
+
+def refuse_unknown_options(names: Iterable[str]) -> None:
+    """With a hint for those that another function takes."""
+    hints = {
+        "given": "; fix values by assume, or add the condition to the model",
+        **dict.fromkeys(("data", "define", "include"), "; cnfsample.load reads a MiniZinc model with its data"),
+    }
+    if (name := min(names, default=None)) is not None:
+        raise UsageError(f"there is no option {quoted(name)}{hints.get(name, '')}")
 
 
 def require_numbers(arguments: Mapping[str, object]) -> None:

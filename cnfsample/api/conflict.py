@@ -28,8 +28,9 @@ def conflict(
 ) -> Conflict | None:
     """Find out why a problem has no solution: give a minimal set of its constraints that cannot all hold.
 
-    The domains of the variables are taken for granted, and soft constraints play no part. There may be
-    other conflicts, so leaving out one of these constraints need not give the whole problem a solution.
+    The domains of the variables are taken for granted. Soft constraints play no part, nor does the
+    objective but for `objective_bound`. There may be other conflicts, so leaving out one of these
+    constraints need not give the whole problem a solution.
 
     Args:
         assume: Values that must hold too: a dict from variables, or their names, to values; or a list of

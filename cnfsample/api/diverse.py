@@ -22,6 +22,7 @@ from cnfsample.errors import (
     TimedOut,
     UsageError,
     quoted,
+    refuse_unknown_options,
     require_numbers,
 )
 from cnfsample.formats.problems import ProblemLike, as_problem
@@ -34,7 +35,7 @@ from cnfsample.search.choice import solving_child
 from cnfsample.shape.gap import patience_before
 from cnfsample.shape.pool import Pool, Wish, pools
 from cnfsample.shape.row_objectives import PATIENCE, Row, RowObjectives
-from cnfsample.shape.selection import SELECTION, case_of, make_task
+from cnfsample.shape.selection import READING_AND_SELECTION, case_of, make_task
 from cnfsample.shape.task import Task
 from cnfsample.values.domain import Number
 
@@ -130,9 +131,8 @@ def _has_objective(task: Task) -> bool:
 def _task_of(
     problem: ProblemLike, selection: dict[str, Any], is_ranked: bool, end: float | None, deadline: float | None
 ) -> Task:
+    refuse_unknown_options(selection.keys() - READING_AND_SELECTION)
     source = as_problem(problem, selection)
-    if unknown := selection.keys() - SELECTION:
-        raise UsageError(f"there is no option {quoted(min(unknown))} for diverse")
     selection = {name: value for name, value in selection.items() if value is not None and value is not False}
     if isinstance(source, Problem):
         source = source.unweighted()

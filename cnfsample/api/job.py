@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from cnfsample.api.progress import phase, rename_phase
 from cnfsample.clock import until
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import GaveUp, NoSolution, RaceWarning, TimedOut, UsageError
+from cnfsample.errors import GaveUp, NoSolution, RaceWarning, TimedOut, UsageError, refuse_unknown_options
 from cnfsample.formats.problems import ProblemLike, as_problem
 from cnfsample.methods.offer import Goal, Request
 from cnfsample.methods.options import ENCODING, GUARANTEE, flag, in_command
@@ -24,14 +24,14 @@ from cnfsample.plan.contest import Unsettled
 from cnfsample.plan.journal import Journal
 from cnfsample.plan.planner import Plan, conditioned, held_to_guarantee, plan
 from cnfsample.plan.settlement import REPEATS
-from cnfsample.plan.table import AUTO, LOSING_CTRL_C, METHODS, checked_options
+from cnfsample.plan.table import AUTO, LOSING_CTRL_C, METHODS, checked_options, readers
 from cnfsample.process import events
 from cnfsample.process.child import isolated
 from cnfsample.samples.drawn import ALMOST_UNIFORM, Facts, is_weaker, weakest
 from cnfsample.samples.records import as_condition
 from cnfsample.shape.case import ASSUME, NO_SOLUTION_UNDER
 from cnfsample.shape.gap import patience_before
-from cnfsample.shape.selection import SELECTION, make_task
+from cnfsample.shape.selection import READING_AND_SELECTION, SELECTION, make_task
 from cnfsample.shape.task import Task
 
 if TYPE_CHECKING:
@@ -77,6 +77,7 @@ def open_job(
 
 def _job(problem: ProblemLike, method: str, request: Request, given: Mapping[str, Any], deadline: float | None) -> Job:
     settings = dict(given)
+    refuse_unknown_options(name for name in settings.keys() - READING_AND_SELECTION if not readers(name))
     source = as_problem(problem, settings)
     request = replace(request, as_flags=in_command.get())
     selection = {name: value for name in SELECTION if (value := settings.pop(name, None)) is not None}

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, TypedDict, TypeVar
 
 from cnfsample.api.docstrings import entries, with_arguments
-from cnfsample.errors import UsageError, quoted
+from cnfsample.errors import UsageError, refuse_unknown_options
 from cnfsample.plan.table import AUTO
 
 if TYPE_CHECKING:
@@ -151,8 +151,7 @@ DESCRIPTIONS = entries("""\
 def refuse_settings_of_a_sampler(method: str, settings: Mapping[str, object]) -> None:
     """For a function that is given a prepared `Sampler` in place of a problem."""
     given = [name for name, value in settings.items() if value is not None and value is not False]
-    if unknown := settings.keys() - {*Settings.__annotations__, "full", "expected_samples", "savable"}:
-        raise UsageError(f"there is no option {quoted(min(unknown))}")
+    refuse_unknown_options(settings.keys() - {*Settings.__annotations__, "full", "expected_samples", "savable"})
     if given or method != AUTO:
         name = given[0] if given else "method"
         raise UsageError(f"a Sampler has its method and options already; give {name} when you make it")

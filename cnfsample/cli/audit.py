@@ -24,10 +24,7 @@ from cnfsample.values.exact import count_text
     ],
 )
 @common.problem_files(common.ANY_PROBLEM, "PROBLEM")
-@argument(
-    "samples",
-    "The file of samples, in the format `dimacs`, `jsonl`, `csv` or `npy`, or as UniGen, CMSGen or SPUR write them.",
-)
+@argument("samples", common.ROWS)
 @option(
     Heading.MAIN,
     "--alpha",

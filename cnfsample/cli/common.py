@@ -145,9 +145,12 @@ pict_options = options(
     ),
     option(Heading.INPUT, "--case-sensitive", is_flag=True, help="Let a PICT model's names and values differ by case."),
 )
-FORMULA_OR_MODEL = (
-    "A formula in DIMACS, or a model in MiniZinc, FlatZinc, XCSP, SMT-LIB, CP-SAT, MPS, LP, UVL, FeatureIDE's XML "
-    "or PICT's language. Give `-` for standard input."
+_LANGUAGES = "MiniZinc, FlatZinc, XCSP, SMT-LIB, CP-SAT, MPS, LP, UVL, FeatureIDE's XML or PICT's language"
+MODEL = f"A model in {_LANGUAGES}. Give `-` for standard input."
+FORMULA_OR_MODEL = f"A formula in DIMACS, or a model in {_LANGUAGES}. Give `-` for standard input."
+ROWS = (
+    "The file of rows, in the format `dimacs`, `jsonl`, `csv`, `tsv`, `parquet` or `npy`, or as PICT, UniGen, CMSGen "
+    "or SPUR write them. Only the values of the shown variables are judged."
 )
 ANY_PROBLEM = f"{FORMULA_OR_MODEL} It may also be a sampler that `compile` saved."
 

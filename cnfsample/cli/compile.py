@@ -58,7 +58,7 @@ def command(output: str, explain: bool, **settings: Any) -> None:
     """Prepare a sampler, and save it for later runs.
 
     `sample`, `count`, `marginals` and `audit` accept the saved file in place of the problem. Its method, shown
-    variables and objective are then settled, but `--assume` still works.
+    variables and objective are then settled, but `--assume` still fixes shown variables.
 
     For `reject` on a model, `boxes`, `particles` and `walk`, opening the file prepares that method again, so it saves
     only the reading and the choice of a method.

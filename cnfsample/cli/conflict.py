@@ -31,7 +31,8 @@ def command(report: str | None, **settings: Any) -> int:
     """Say why there is no solution: list a minimal set of constraints that clash.
 
     Each is given by its number, counted from 0, with its name or line where it has one. If making the set smaller
-    takes 30 s, or passes `--timeout`, the smallest so far is listed, and its heading says so.
+    takes 30 s, or passes `--timeout`, the smallest so far is listed, and its heading says so. The objective plays
+    no part, but for `--objective-bound`.
 
     The exit status is 20 if there is a conflict, and 0 if there is a solution.
     """

@@ -31,11 +31,7 @@ MOST_NAMED = 10  # invalid rows
     ],
 )
 @common.problem_files(common.FORMULA_OR_MODEL, "PROBLEM")
-@argument(
-    "samples",
-    "The file of rows, in the format `dimacs`, `jsonl`, `csv`, `tsv`, `parquet` or `npy`, or as PICT, "
-    "UniGen, CMSGen or SPUR write them.",
-)
+@argument("samples", common.ROWS)
 @strength
 @requirements
 @option(

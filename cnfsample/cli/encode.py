@@ -26,9 +26,7 @@ from cnfsample.plan.table import SAMPLING
         ),
     ],
 )
-@common.problem_files(
-    "A model in MiniZinc, FlatZinc, XCSP, SMT-LIB, CP-SAT, UVL or FeatureIDE's XML. Give `-` for standard input."
-)
+@common.problem_files(common.MODEL)
 @option(
     Heading.OUTPUT,
     "-o",

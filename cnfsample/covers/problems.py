@@ -6,18 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import UsageError, quoted
+from cnfsample.errors import refuse_unknown_options
 from cnfsample.formats.problems import ProblemLike, as_problem
-from cnfsample.shape.selection import SELECTION, make_task
+from cnfsample.shape.selection import READING_AND_SELECTION, make_task
 from cnfsample.shape.task import Task
 
 
 def task_of(source: ProblemLike, selection: dict[str, Any], deadline: float | None) -> Task:
     """Without weights and stages, so that the variables which have them can be hidden."""
     selection = dict(selection)
+    refuse_unknown_options(selection.keys() - READING_AND_SELECTION)
     problem = as_problem(source, selection)
-    if unknown := selection.keys() - SELECTION:
-        raise UsageError(f"there is no option {quoted(min(unknown))} for covers")
     if isinstance(problem, Cnf):
         return make_task(replace(problem.possible(), weights={}), **selection, deadline=deadline)
     from cnfsample.model.problem import Problem  # a formula needs none of the model layer

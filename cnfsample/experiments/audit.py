@@ -287,7 +287,8 @@ class _Tests:
             yield self._fit(observed, 1 / total, total)
         elif total:
             p, expected = statistics.repeats_p(repeats := len(self.rows) - len(observed), len(self.rows), total)
-            yield Check("repeats", statistics.log10_of(p), f"{repeats:,} repeats, {expected:.3g} expected")
+            hint = ", as if drawn without replacement" * (not repeats and expected >= LEAST_EXPECTED)
+            yield Check("repeats", statistics.log10_of(p), f"{repeats:,} repeats, {expected:.3g} expected{hint}")
         else:
             yield self._repeats_against(reference, len(self.rows) - len(observed))
         yield self._frequencies(reference)

@@ -22,6 +22,7 @@ from cnfsample.values.exact import count_text, exact_weight, parse_count
 _NOT_A_CLAUSE = re.compile(rb"[^-0-9 \t\n\f\v][^\n]*")  # from the first such character to the end of its line
 _LITERAL = re.compile(rb"0+|-?0*[1-9][0-9]{0,9}")
 _NAME = re.compile(r"c\s+([0-9]{1,10})\$?\s+(\S.*)")
+_WITHOUT_ITS_P = re.compile(r"c\s+(show|weight)\s+-?[0-9][-0-9./e\s]*")
 _TYPED_NAME = re.compile(r"(\S+)\s+(?:(?:choice_|hidden_|non)?bool|tristate|string|int|hex)(?:\s.*)?")  # Kclause's
 _WEIGHT_LINE = re.compile(rb"(?m)^[ \t]*w[ \t]")
 _PIECE = 1 << 23
@@ -114,6 +115,9 @@ class _Reader:
             self._multiplier(words[4:])
         elif words[1] == "p" and len(words) > 2 and words[2] not in ("cnf", "optshow"):  # optshow is only a hint
             self.source.warn(self.source.line_at(self._offset), f"ignoring the unknown line {quoted(text)}")
+        elif _WITHOUT_ITS_P.fullmatch(text):
+            cause = f"ignoring {quoted(text)}; the line that counts starts with 'c p {words[1]}'"
+            self.source.warn(self.source.line_at(self._offset), cause)
         elif match := _NAME.fullmatch(text):
             self.names.setdefault(int(match[1]), match[2])
 

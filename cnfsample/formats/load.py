@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from cnfsample.errors import UsageError
+from cnfsample.errors import UsageError, quoted
 from cnfsample.formats.source import ARCHIVE_MAGIC, Path, Source, open_source, reading_in
 
 if TYPE_CHECKING:
@@ -133,6 +133,8 @@ def load(
     """
     if not isinstance(path, (str, bytes, os.PathLike)):
         raise UsageError(f"load takes a path, not a {type(path).__name__}; give a model itself to sample or count")
+    if not all(isinstance(other, (str, bytes, os.PathLike)) for other in data):
+        raise UsageError('load takes data as paths; set parameters as in define=["n=8"]')
     models = [other for other in data if Source(os.fsdecode(other), b"").suffix == ".mzn"]
     if models and Source(os.fsdecode(path), b"").suffix in (".dzn", ".json", ".mzc"):  # minizinc takes any order
         path, data = models[0], (path, *(other for other in data if other is not models[0]))
@@ -177,7 +179,8 @@ def read_problem(
         if (flag := re.fullmatch(r"/([a-z])(:.*)?", word.lower())) and flag[1] in _PICT_OPTIONS:
             raise UsageError(f"PICT's option /{flag[1]} is spelt {_PICT_OPTIONS[flag[1]]} here")
     if kind != "minizinc" and (data or define or include):
-        raise UsageError(f"data files, -D and -I are for MiniZinc models, and {source.name} is not one")
+        stray = f"; {quoted(os.fsdecode(data[0]))} was taken for a data file" if data else ""
+        raise UsageError(f"data files, -D and -I are for MiniZinc models, and {source.name} is not one{stray}")
     if kind == "archive":
         from cnfsample.formats.archive import read_archive
 

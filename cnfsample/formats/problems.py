@@ -64,7 +64,11 @@ def as_problem(source: ProblemLike, settings: dict[str, Any] | None = None) -> C
         return source
     if isinstance(source, PysatFormula):
         return _from_pysat(source)
-    if not isinstance(source, Iterable) or isinstance(source, _Endless):
+    if isinstance(source, _Endless):
+        raise Error("expected a model, a formula or a path, not Sampler; use its own draw and count")
+    if isinstance(source, (list, tuple)) and source and isinstance(source[0], (str, os.PathLike)):
+        raise Error("expected a list of clauses, not of texts; give one path, or read several files by cnfsample.load")
+    if not isinstance(source, Iterable):
         raise Error(f"expected a model, a formula or a path, not {type(source).__name__}")
     return Cnf.of(cast("Iterable[Iterable[int]]", source))
 

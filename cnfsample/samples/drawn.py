@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Protocol, overload
 
 import numpy as np
@@ -142,7 +143,8 @@ class Samples(Sequence[dict[str, Any]]):
 
         Args:
             variables: A shown variable of this package, of CP-SAT, of z3 or of CPMpy, or its name; or a
-                list, array or dict of those. For a formula, an integer is a literal.
+                list, array or dict of those. For a formula, an integer is a literal. A variable is
+                found by its name, so one of another model stands for its namesake.
 
         Returns:
             For a variable, a numpy array with its value in each sample. For a list or an array, an array
@@ -184,6 +186,8 @@ class Samples(Sequence[dict[str, Any]]):
     def __getitem__(self, index: int | slice) -> dict[str, Any] | Samples:
         if isinstance(index, slice):
             return Samples(self.array[index], self._layout, self._facts, self.seed, self._objectives_of)
+        if not isinstance(index, (Integral, np.ndarray)):
+            raise IndexError("samples are indexed by position; samples.value(...) gives a variable's values")
         return self._layout.record(self.array[index])
 
     def __repr__(self) -> str:

@@ -301,8 +301,14 @@ class Layout:
     def place(self, name: str) -> tuple[Field, slice]:
         """The columns that a name, or the name of one cell, stands for."""
         if (found := self._found(name)) is None:
-            raise Error(f"there is no variable {quoted(name)} among the shown ones")
+            raise Error(f"there is no variable {quoted(name)} among the shown ones{self._hint(name)}")
         return found
+
+    def _hint(self, name: str) -> str:
+        """For a name in the wrong case, or a cell with the wrong indices."""
+        stem = name.partition("[")[0].casefold()
+        cells = (cell for item in self.fields if item.name.casefold() == stem for cell in item.cell_names())
+        return "" if (cell := next(cells, None)) is None else f"; there is {quoted(cell)}"
 
     def _by_field(self, record: Mapping[str, object]) -> Iterator[tuple[str, object]]:
         for name, value in record.items():

@@ -13,7 +13,7 @@ from cnfsample.errors import Error
 from cnfsample.model.expr import REAL, Expr, Global, Var, Wrapper, conjuncts, leaves, scope, walk
 from cnfsample.samples.layout import Field
 from cnfsample.samples.records import name_of
-from cnfsample.shape.task import Task
+from cnfsample.shape.task import NEEDS_THE_MODEL, Task
 from cnfsample.values.domain import Domain, Number
 from cnfsample.values.scales import Scale
 
@@ -126,7 +126,7 @@ def _in_own_variables(task: Task, constraints: list[Expr]) -> list[Expr]:
     from cnfsample.model.rebuild import rebuilt  # as above
 
     if task.original is None:
-        raise Error("expressions in given need the model itself, and not a formula or a saved sampler")
+        raise Error(NEEDS_THE_MODEL)
     if task.original.successors:
         constraints = conjuncts(rebuilt(constraints, task.original.successors))
     for var in scope(*constraints):

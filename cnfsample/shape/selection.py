@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from cnfsample.model.problem import Problem
 
 SELECTION = ("show", "gap", "objective_bound", "ignore_objective", "optimum_timeout", "assume")
+READING_AND_SELECTION = ("default_bounds", *SELECTION)
 NO_OBJECTIVE = "--gap, --objective-bound and --ignore-objective need a problem with an objective"
 
 
@@ -88,6 +89,8 @@ def split_names(show: Any, known: Iterable[str]) -> Any:
     """A text is cut at commas and spaces, but not within brackets, double quotes or a name that has them."""
     if not isinstance(show, str):
         return show
+    if not show.strip():  # as from a shell's variable that is not set
+        warnings.warn("--show names nothing, so every sample is empty", InputWarning, stacklevel=2)
     spaced = sorted((name for name in known if re.search(r"[,\s]", name) and name in show), key=len, reverse=True)
     whole_names = "".join(rf"{re.escape(name)}(?=[,\s]|$)|" for name in spaced)
     pieces = re.findall(rf'"([^"]+)"|({whole_names}(?:\[[^\]]*\]|\([^)]*\)|[^,\s])+)', show)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from fractions import Fraction
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
     from cnfsample.model.expr import Expr, Var
     from cnfsample.model.problem import Native, Problem
     from cnfsample.shape.conflicts import Demand
+
+NEEDS_THE_MODEL = "expressions in given need the model itself, and not a formula or a saved sampler"
 
 
 @dataclass
@@ -160,7 +164,7 @@ def assignment(layout: Layout, given: Any) -> list[tuple[int, Number]]:
     if isinstance(given, Mapping):
         items = [(name_of(name), value) for name, value in given.items()]
     else:
-        items = [_condition(str(item)) for item in ([given] if isinstance(given, (str, int)) else given)]
+        items = [_condition(item, layout) for item in ([given] if isinstance(given, (str, int)) else given)]
     pairs = [pair for name, value in items for pair in layout.assignment({name: value})]
     for _, value in pairs:
         if layout.dtype == bool and value not in (0, 1):
@@ -168,7 +172,16 @@ def assignment(layout: Layout, given: Any) -> list[tuple[int, Number]]:
     return pairs
 
 
-def _condition(text: str) -> tuple[str, object]:
+def _condition(item: object, layout: Layout) -> tuple[str, object]:
+    name, value = _name_and_value(text := str(item))
+    if not layout.has(name) and not isinstance(item, (str, Integral)) and re.search("[<=>]", text):
+        raise Error(NEEDS_THE_MODEL)
+    if not layout.has(name) and re.fullmatch(r"-?\d+([,\s]+-?\d+)+|[^=]+=[^=]*[,\s][^=]+=.*", text):
+        raise Error(f"{quoted(text)} fixes several variables; give each by itself, as by repeating --assume")
+    return name, value
+
+
+def _name_and_value(text: str) -> tuple[str, object]:
     name, equals, value = text.rpartition("=")
     if not equals:
         return text.strip().lstrip("-!~+"), not text.strip().startswith(("-", "!", "~"))

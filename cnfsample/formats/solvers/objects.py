@@ -119,5 +119,7 @@ def _own_value(problem: Problem, value: object) -> object:
 def _as_text(literal: Expr) -> str:
     var = literal.args[0] if literal.op == "not" else literal
     if not isinstance(var, Var) or not 0 <= var.lo <= var.hi <= 1:
-        raise Error("assume takes literals, or a dict of variables to values; other conditions go in given")
+        raise Error(
+            "assume takes literals, or a dict of variables to values; other conditions go in given, or in the model"
+        )
     return f"{var.name}={int(var is literal)}"
