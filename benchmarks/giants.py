@@ -12,8 +12,8 @@ import numpy as np
 
 import cnfsample as cs
 import peers
-from harness import heading, ratio_text, row
-from speed import OUTPUT, ours, peer
+from harness import CNFSAMPLE, heading, ratio_text, row, timed
+from speed import LIMIT, OUTPUT, ours, peer
 
 GIANTS = ("linux-2.6.33.3", "buildroot", "freetz", "linux-7c08c9ae0c")
 AUDITED, AUDITED_TABLES, REFERENCE = 1000, 100, 20_000
@@ -25,6 +25,16 @@ def plain(folder: Path, name: str) -> Path:
     lines = (" ".join(map(str, [*clause, 0])) for clause in cnf.clauses())
     path.write_text("\n".join([f"p cnf {cnf.variables} {cnf.clause_count}", *lines, ""]))
     return path
+
+
+def with_a_guarantee(linux: Path, *others: Path) -> None:
+    heading("`auto`, whole processes", "file", "work", "seconds", "summary")
+    for path, samples in [(linux, 1000), (linux, 100_000), *((path, 100) for path in others)]:
+        run = ours(path, samples)
+        row(path.stem, f"{samples:,} samples", run, run.summary)
+    for path, flags in [(linux, ["--approx", "--seed", "1"]), *((path, []) for path in others)]:
+        run = timed([*CNFSAMPLE, "count", path, *flags], LIMIT)
+        row(path.stem, " ".join(["count", *flags]), run, run.summary)
 
 
 def audit(path: Path, picture: str) -> None:
@@ -48,6 +58,7 @@ def audit(path: Path, picture: str) -> None:
 
 if __name__ == "__main__":
     paths = [plain(Path(sys.argv[1]), name) for name in GIANTS]
+    with_a_guarantee(*paths[:3])
     heading("100 samples, whole processes; seconds", "file", "`random`", "CMSGen", "ratio")
     for each in paths:
         mine, theirs = ours(each, 100, "--method", "random"), peer("cmsgen", each, 100)
