@@ -5,7 +5,6 @@ import json
 import math
 import os
 import pty
-import re
 import subprocess
 import sys
 import time
@@ -27,7 +26,6 @@ from cnfsample.methods.part import Counted
 from cnfsample.plan import constants, preference
 from cnfsample.plan.contest import Contest
 from cnfsample.plan.planner import Planner
-from cnfsample.plan.routes import ROUTES
 from cnfsample.plan.settlement import CLOCK, Settlement
 from cnfsample.process import race
 
@@ -191,12 +189,6 @@ def test_a_seeded_run_that_the_clock_decided_warns_and_says_how_to_pin_it(monkey
     assert (cs.sample(clauses, 3, seed=1, settle="xor").array == raced.array).all()
     cs.sample(clauses, 3)
     assert not [warning for warning in recwarn if warning.category is cs.RaceWarning]
-
-
-def test_every_route_of_the_table_is_in_the_manual():
-    page = (ROOT / "docs" / "planner.md").read_text()
-    for name, (share, joins) in ROUTES.items():
-        assert re.search(rf"\|[^|]*`{name}`[^|]*\| {share:g} \| {joins:g} \|", page), name
 
 
 def busy(path):

@@ -2,6 +2,10 @@
 
 The chain's law is in proportion to the variables' weights times a factor that depends on the violation alone. On the
 solutions that factor is constant, so there the law is the one that is wanted.
+
+The variable is nearly always picked from a violated constraint if there is one, and the acceptance includes the chance
+of that pick in both directions. A variable with thousands of values also gets proposals of those that weigh more than
+1, since it would seldom happen upon them.
 """
 
 from __future__ import annotations

@@ -3,6 +3,10 @@
 The violations are cut into bands: up to 2, up to 4, up to 8 and so on. A chain of depth d spends about equally long on
 the solutions and in each of the first d bands, and little time beyond. Deeper ones find longer moves, but return
 less often.
+
+Among variables with hundreds of values there are so many ways to be wrong that an excursion may never end, so there the
+chain keeps to the solutions if it moves well that way. The trial may also choose swaps alone for a permutation. Where
+the domains differ, those need not join all the solutions, and it is then left to the pilot's checks to notice.
 """
 
 from __future__ import annotations
