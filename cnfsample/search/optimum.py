@@ -26,6 +26,9 @@ from cnfsample.search.query import Answer, Query, Searcher, Unfit, value_at
 from cnfsample.values.domain import Number
 
 QUICK_CLAUSES, QUICK_EFFORT = 80_000, 0.1  # of a first try with MiniSat: less than importing another solver takes
+# Tight models can take CP-SAT ten times as long as the SAT solver, and long sums the reverse.
+# So each gets a brief turn, if there are so many seconds to spare. CP-SAT's settles most of the models that suit it.
+BRIEF_EFFORT, BRIEF_SAT_EFFORT, SPARE_SECONDS = 0.15, 1.2, 8.0
 FIRST_EFFORT = 3.0  # for CP-SAT or HiGHS, where the SAT solver is to go on from what they find
 TIE_EFFORT = 0.5  # for a solution that reaches a known floor, and so needs no proof
 SHORT_GOAL, SQUEEZED_CLAUSES, SQUEEZING_EFFORT = 3, 300_000, 3.0  # terms; about half a second to encode; and to solve
@@ -89,11 +92,15 @@ class Minimisation:
         return self._quickly(goal) or in_child(partial(self._at_length, goal, floor), "optimising")
 
     def _quickly(self, goal: Expr) -> Least | None:
-        if not (self.csp.is_large() and has_cpsat()):
-            with suppress(LimitError, Unfit), limits(clauses=min(QUICK_CLAUSES, limit("clauses"))):
-                searcher = Clauses(self.csp, self.encoding, "minisat22")
-                if (answer := searcher.solve(Query(goal=goal, effort=QUICK_EFFORT))).is_proved:
-                    return self._checked(searcher, goal, answer)
+        if self.csp.is_large() and has_cpsat():
+            return None
+        return self._by_clauses(goal, QUICK_CLAUSES, QUICK_EFFORT)
+
+    def _by_clauses(self, goal: Expr, most_clauses: int, effort: float, seconds: float = math.inf) -> Least | None:
+        with suppress(LimitError, Unfit), limits(clauses=min(most_clauses, limit("clauses"))):
+            searcher = Clauses(self.csp, self.encoding, "minisat22")
+            if (answer := searcher.solve(Query(goal=goal, effort=effort, seconds=seconds))).is_proved:
+                return self._checked(searcher, goal, answer)
         return None
 
     def _at_length(self, goal: Expr, floor: Number) -> Least:
@@ -106,6 +113,8 @@ class Minimisation:
                 tie = searcher.solve(Query([goal <= floor], goal, effort=TIE_EFFORT, seconds=self._seconds_left() / 2))
                 if tie.point is not None:
                     return self._checked(searcher, goal, tie._replace(floor=floor))
+            elif strong and (least := self._in_turns(strong, goal)):
+                return least
             if is_short or not strong:
                 query = Query(goal=goal, effort=FIRST_EFFORT, seconds=self._seconds_left() / 2)
                 known = known.combined(searcher.solve(query))
@@ -124,6 +133,13 @@ class Minimisation:
         extra = [goal >= known.floor] if known.floor > -math.inf else []
         answer = self._until_settled(searcher, Query(extra, goal, hint=known.point or {}))
         return self._checked(searcher, goal, known.combined(answer))
+
+    def _in_turns(self, strong: Searcher, goal: Expr) -> Least | None:
+        if self.csp.has_real_arithmetic() or self._seconds_left() < SPARE_SECONDS:
+            return None
+        if (answer := strong.solve(Query(goal=goal, effort=BRIEF_EFFORT, seconds=self._seconds_left() / 4))).is_proved:
+            return self._checked(strong, goal, answer)
+        return self._by_clauses(goal, SQUEEZED_CLAUSES, BRIEF_SAT_EFFORT, self._seconds_left() / 4)
 
     def _squeezed(self, goal: Expr, known: Answer) -> Answer:
         """Ask for a better solution in an encoding of its own. Bounding a maximum, as of colours, leaves few values."""

@@ -101,10 +101,34 @@ def test_numbers_past_a_solver_are_left_to_the_next():
 
 @pytest.fixture(params=["", "ortools"], ids=["cpsat", "highs"])
 def at_length(request, monkeypatch):
-    """The SAT solver's first try settles any small model."""
+    """The SAT solver's first try settles any small model, and so do the brief turns."""
     monkeypatch.setattr(optimum, "QUICK_CLAUSES", 1)
+    monkeypatch.setattr(optimum, "SPARE_SECONDS", 10**9)
     monkeypatch.setenv("CNFSAMPLE_WITHOUT", request.param)
     monkeypatch.setenv("CNFSAMPLE_START", "fork")
+
+
+@pytest.mark.parametrize("winner", ["CP-SAT", "the SAT solver"])
+def test_either_solver_may_prove_an_optimum_in_its_brief_turn(winner, monkeypatch):
+    pytest.importorskip("ortools")
+    checked = optimum.Minimisation._checked
+
+    def by_the_winner(self, searcher, *answer):
+        assert searcher.name == winner
+        return checked(self, searcher, *answer)
+
+    monkeypatch.setenv("CNFSAMPLE_START", "fork")
+    monkeypatch.setattr(optimum, "QUICK_CLAUSES", 1)
+    monkeypatch.setattr(optimum, "BRIEF_EFFORT", 1.0 if winner == "CP-SAT" else 1e-9)
+    monkeypatch.setattr(optimum.Minimisation, "_checked", by_the_winner)
+    monkeypatch.setattr(optimum.Minimisation, "_until_settled", None)
+    model, costs = cs.Model(), [3, -1, 4, 1, -5, 9]
+    x = model.ints("x", 6, 0, 5)
+    model.add(cs.all_different(x), cs.all_different(x + np.arange(6)))
+    model.minimize(x @ costs)
+    orders = [order for order in itertools.permutations(range(6)) if len({*(order + np.arange(6))}) == 6]
+    sampler = cs.Sampler(model)
+    assert sampler.optimum == sampler.optimum_bound == min(np.dot(order, costs) for order in orders)
 
 
 @pytest.mark.parametrize("seed", range(4))
