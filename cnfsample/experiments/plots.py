@@ -41,6 +41,9 @@ def log_axis(axes: Any, which: str, is_crowded: bool = False) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()
+    if high < 2 * low:  # around a single point it may have no width at all
+        low, high = low / 1.5, high * 1.5
+        axes.set(**{f"{which}lim": (low, high)})
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < (30 if is_crowded else 300) * low else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_formatter(NullFormatter())
