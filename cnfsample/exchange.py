@@ -1,4 +1,27 @@
-"""Hand a model to an outside sampler as CNF, and turn what comes back into values."""
+"""Hand a model to an outside sampler as CNF, and turn what comes back into values.
+
+The map between the two is a JSON object:
+
+    format      "cnfsample-map"
+    version     1; 2 if a field needs `absent`, `strings` or `path`, for MiniZinc's optional values, strings and
+                records; 3 if one needs `scale`
+    shown       the CNF variables that tell solutions apart
+    variables   for each variable of the model its `encoding`, `literals`, `domain` as intervals, and `codes`
+    fields      for each name its `name`, `kind`, `shape`, `first` indices, `holes`, value `labels` and set `universe`
+    columns     for each cell of the fields, its place in `variables`
+    dtype       the numpy type that holds the values
+
+Literals are listed from the least value, or the lowest bit. Besides the three encodings, a variable can be `rank`, the
+bits of its value's place in the domain, or `coded`, by the rows of `codes`. A field's `absent` is the integer that
+stands for a missing value, and its `scale` says what an integer k stands for:
+
+    ["integer"]                                   itself, in an optional integer
+    ["decimal", places]                           k / 10**places
+    ["date"]                                      the day k days after 1970-01-01
+    ["datetime", first, step, zone]               first + k * step microseconds after 1970 began, in UTC if there is
+                                                  a zone; that is a name, an offset in seconds, or null
+    ["parameter", aliases, prefix, ignores_case]  a PICT parameter's label; an alias is a k and its other names
+"""
 
 from __future__ import annotations
 

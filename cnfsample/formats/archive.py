@@ -1,6 +1,13 @@
-"""The container of a saved sampler: a mark, a version, JSON, arrays of numbers, and a checksum. No pickle.
+"""The container of a saved sampler. It holds no pickle, and its numbers are little-endian.
 
-docs/saved-samplers.md describes the bytes.
+    14 bytes   the mark, `ARCHIVE_MAGIC`
+    4          the version
+    8          the size of the body
+    any        the body, compressed by zlib
+    32         SHA-256 of all that comes before; it detects damage, and is no signature
+
+The body is 8 bytes that give the length of a JSON index, that index, and then raw arrays one after another in C order.
+The index is {"arrays": [[dtype, shape], ...], "content": {"task": ..., "sampler": ...}}.
 """
 
 from __future__ import annotations

@@ -1,6 +1,15 @@
-"""Saved samplers: explicit codecs that validate what they read. docs/saved-samplers.md describes the container.
+"""Saved samplers: explicit codecs that validate what they read. `formats/archive.py` describes the container.
 
-Its content is made of these records. The modules here list their members, and `tests/fixtures` has each version.
+In its content, numbers, strings, lists and null stand for themselves. Every object has one key, which says what it is:
+
+    array                   a position in the container's arrays
+    integers                a shape and a flat list, for an array of integers of any size
+    hex                     an integer of 2**53 or more in size, as Python's `hex` writes it
+    fraction                a numerator and a denominator
+    tuple, dict, dtype      a list of items; a list of pairs; a numpy type's name
+    a record's name         an object of its members
+
+These are the records. The modules here list their members, and `tests/fixtures` has each version.
 
     record                  since  what it holds
     task                    1      the problem as a `cnf` or a `model`, and its `layout` or `cnf-layout` of `field`s;

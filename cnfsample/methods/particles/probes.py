@@ -2,6 +2,10 @@
 
 A region that the populations miss usually shows as an absence: a value that no pick has, or a condition inside a
 constraint that is never true, or never false. The solver is asked for a solution with each such thing.
+
+An absence is *surprising* if it is a condition's, or if the value was due four times, by its weight or by an even share
+of its domain, whichever gives more. A small weight does not excuse a flag, since the flag may open a large region. The
+most surprising get a probe each, and every one gets a try; the other absent values share probes.
 """
 
 from __future__ import annotations
