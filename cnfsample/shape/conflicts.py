@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -35,6 +36,7 @@ from cnfsample.values.scales import Scale, text_of
 Condition: TypeAlias = int | tuple[Var, Number] | Expr  # a formula's literal, a variable's value, or a constraint
 Demand: TypeAlias = tuple[str, Condition]  # with the option that it comes from
 DEPTH, MOST_OPERANDS, MOST_NAMED = 5, 6, 4  # in the text of a constraint
+_FLATTENED = re.compile(r"\bX_INTRODUCED_[0-9]+_")  # as MiniZinc calls the cells of an array
 
 
 def find_conflict(
@@ -106,6 +108,12 @@ class _Constraints:
         self._codecs: dict[str, Codec] = {
             var.name: item.column().codec for item, variables in problem.declared.values() for var in variables
         }
+        self._cell_names = {
+            var.name: cell
+            for item, variables in problem.declared.values()
+            for var, cell in zip(variables, item.column_names())
+            if item.shape and _FLATTENED.fullmatch(var.name)
+        }
         # What was added after a reader inferred bounds has the variables with them. Those without are preferred.
         named = [var for var in scope(*written.roots) if var.name in self._codecs]
         self._as_written = {var.name: var for var in sorted(named, key=problem.has, reverse=True)}
@@ -128,6 +136,9 @@ class _Constraints:
             return self._as_written.setdefault(condition[0].name, condition[0]) == condition[1]
         return self._rewritten([condition])[0]
 
+    def _with_cell_names(self, text: str) -> str:
+        return _FLATTENED.sub(lambda match: self._cell_names.get(match[0], match[0]), text)
+
     def _spelling(self, var: Var, number: Number) -> str | None:
         if (codec := self._codecs.get(var.name)) is None or not codec.is_coded:
             return None
@@ -144,10 +155,10 @@ class _Constraints:
         if isinstance(condition, Expr) and condition.op == "const":
             return "the domains rule it out"
         if isinstance(condition, Expr):
-            return describe(condition, DEPTH, MOST_OPERANDS, self._spelling)
+            return self._with_cell_names(describe(condition, DEPTH, MOST_OPERANDS, self._spelling))
         var, number = condition
         plain = str(bool(number)) if var.kind == BOOL else number_text(number)
-        return f"{var.name} = {self._spelling(var, number) or plain}"
+        return f"{self._with_cell_names(var.name)} = {self._spelling(var, number) or plain}"
 
     def text(self, index: int) -> str:
         constraint, name, place, kind = self.written.statements[index]
@@ -155,7 +166,7 @@ class _Constraints:
         if kind and constraint.op == "const":
             text = f"{kind}, which the domains rule out"
         elif kind and constraint.op == "and" and len(constraint.args) > 2:
-            names = [var.name for var in scope(constraint)]
+            names = [self._with_cell_names(var.name) for var in scope(constraint)]
             text = f"{kind} of {', '.join(names[:MOST_NAMED])}" + ", ..." * (len(names) > MOST_NAMED)
         label = f"constraint {index}" + f" {name!r}" * bool(name) + f" at {place}" * bool(place)
         return f"{label}: {text}"

@@ -177,6 +177,25 @@ def test_the_command(tmp_path):
     assert run("sample", path, "--assume", "1", status=20).stderr.endswith("clause 1: -pen -2\n")
 
 
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_z3s_own_implications_are_not_taken_for_labels(start, monkeypatch):
+    z3 = pytest.importorskip("z3")
+    monkeypatch.setenv("CNFSAMPLE_START", start)
+    (x, y), p, q = z3.BitVecs("x y", 3), z3.Bool("p"), z3.Bool("q")
+
+    def conflict(*assertions, tracked=None, **options):
+        solver = z3.Solver()
+        solver.add(*assertions)
+        if tracked is not None:
+            solver.assert_and_track(tracked, q)
+        return cs.conflict(solver, **options).indices
+
+    assert conflict(z3.Implies(p, x == 1), x == 2, y == 1, y == 2) == [2, 3]
+    assert conflict(z3.Implies(p, x == 1), z3.Not(p), y == 1, y == 2) == [2, 3]
+    assert conflict(p, z3.Implies(p, x == 1), x == 2) == [0, 1, 2]
+    assert conflict(z3.Implies(p, x == 1), tracked=p, assume={"x": 2}) == [0, 1]
+
+
 def test_z3s_labels_name_what_they_track():
     z3 = pytest.importorskip("z3")
     solver, (a, b) = z3.Solver(), z3.Ints("a b")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -24,7 +23,8 @@ from cnfsample.values.exact import COMPUTED_DIGITS, exact_number
 
 _KINDS: dict[str, Kind] = {"int": INT, "bool": BOOL, "float": REAL, "set": BOOL}
 UNBOUNDED = Domain.span(-math.inf, math.inf)
-INTRODUCED = "X_INTRODUCED"  # how the names that flattening makes begin
+
+
 FLATTENING_ERROR = 1e-15  # MiniZinc computes coefficients and bounds in doubles, and prints 16 digits
 TYPED_DIGITS = 13  # a float this close to a shorter decimal was that decimal before the rounding
 
@@ -55,7 +55,7 @@ def read_flat(source: Source, passed_over: str = "") -> Flat:
         raise source.error(None, f"{TOO_LARGE_TO_INFER}; give the variables finite domains") from None
     if unbounded:
         # Last the variables that flattening made: the user cannot give those a domain.
-        var = min(unbounded, key=lambda var: var.name.startswith(INTRODUCED))
+        var = min(unbounded, key=lambda var: var.name.startswith("X_INTRODUCED"))
         raise source.error(
             builder.unbounded[var], f"no bounds follow for the variable {var.name}; give it a finite domain"
         )
@@ -87,42 +87,6 @@ def _end(value: float, outwards: int) -> float:
     return float(meant) if is_short else value + outwards * FLATTENING_ERROR * abs(value)
 
 
-def _cell_names(program: FlatProgram) -> dict[str, str]:
-    """Flattening gives the cells of an array names of its own. Messages should have those of the output."""
-    names: dict[str, str] = {}
-    for item in program.declarations:
-        if isinstance(item.value, list):
-            with suppress(Error):  # the declaration is refused later, with its line
-                field = _output_array(item, len(item.value))
-                for cell, name in zip(item.value, field.cell_names() if field else ()):
-                    if isinstance(cell, Name) and cell.text.startswith(INTRODUCED):
-                        names.setdefault(cell.text, name)
-    return names
-
-
-def _output_array(item: Declaration, cells: int) -> Field | None:
-    """With the shape that its annotation gives, if it has one."""
-    notes = [note for note in item.annotations if isinstance(note, Call) and note.name == "output_array"]
-    if not notes:
-        return None
-    axes = notes[-1].args[0] if notes[-1].args and isinstance(notes[-1].args[0], list) else []
-    axes = [Span(1, 0) if axis == Domain([]) else axis for axis in axes]
-    if not axes or not all(isinstance(a, Span) and type(a.low) is type(a.high) is int for a in axes):
-        raise Error(f"the output_array of {item.name} needs a list of ranges")
-    field = _plain_field(item)
-    field.shape, field.first = tuple(max(0, b - a + 1) for a, b in axes), tuple(a for a, _ in axes)
-    if math.prod(field.shape) != item.length or max(field.shape) > max(cells, 2**20):
-        raise Error(f"the output_array of {item.name} does not match its length")
-    return field
-
-
-def _plain_field(item: Declaration) -> Field:
-    field = Field(item.name, PLAIN[INT if item.kind == "set" else _KINDS[item.kind]])
-    if item.length is not None:
-        field.shape, field.first = (item.length,), (1,)
-    return field
-
-
 class _Builder:
     def __init__(self, source: Source, program: FlatProgram, inferred: dict[str, Domain], passed_over: str) -> None:
         self.draft, self.inferred = Draft(), inferred
@@ -130,7 +94,6 @@ class _Builder:
         self.calls: list[Call] = []
         self._names: dict[str, Any] = {}
         self._outputs: list[str] = []
-        self._cell_names = _cell_names(program)
         item: Declaration | Call = program.goal
         try:
             for item in program.declarations:
@@ -187,7 +150,7 @@ class _Builder:
             return
         self.draft.reserve(item.length or 1)
         if item.length is None:
-            cells = [self._cell(item, self._cell_names.get(item.name, item.name), value)]
+            cells = [self._cell(item, item.name, value)]
         else:
             given = value or [None] * item.length
             cells = [self._cell(item, f"{item.name}[{at}]", cell) for at, cell in enumerate(given, 1)]
@@ -231,8 +194,21 @@ class _Builder:
         return members
 
     def _name_field(self, item: Declaration, cells: list[Any], declared_anyway: bool) -> None:
-        array = _output_array(item, len(cells))
-        field, output = array or _plain_field(item), array is not None or Name("output_var") in item.annotations
+        field = Field(item.name, PLAIN[INT if item.kind == "set" else _KINDS[item.kind]])
+        if item.length is not None:
+            field.shape, field.first = (item.length,), (1,)
+        output = False
+        for note in item.annotations:
+            if isinstance(note, Call) and note.name == "output_array":
+                axes = note.args[0] if note.args and isinstance(note.args[0], list) else []
+                axes = [Span(1, 0) if axis == Domain([]) else axis for axis in axes]
+                if not axes or not all(isinstance(a, Span) and type(a.low) is type(a.high) is int for a in axes):
+                    raise Error(f"the output_array of {item.name} needs a list of ranges")
+                field.shape, field.first = tuple(max(0, b - a + 1) for a, b in axes), tuple(a for a, _ in axes)
+                if math.prod(field.shape) != item.length or max(field.shape) > max(len(cells), 2**20):
+                    raise Error(f"the output_array of {item.name} does not match its length")
+                output = True
+            output = output or note == Name("output_var")
         if output or declared_anyway:
             if item.kind == "set":
                 field.universe = tuple(sorted({member for cell in cells for member in cell}))

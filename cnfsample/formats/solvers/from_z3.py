@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import z3
@@ -14,7 +15,7 @@ from cnfsample.formats.smtlib.reader import as_number, build, term_of
 from cnfsample.formats.smtlib.script import in_force
 from cnfsample.formats.smtlib.syntax import Fault, Form, Node, commands
 from cnfsample.formats.smtlib.terms import Terms
-from cnfsample.formats.solvers.z3_questions import simplifies, tracked
+from cnfsample.formats.solvers.z3_questions import confirmed, simplifies, tracked
 from cnfsample.model.draft import Draft
 from cnfsample.model.expr import TRUE, Expr, Var, leaves
 from cnfsample.model.names import Names
@@ -36,7 +37,8 @@ def read(source: object, shown: list[Any], default_bounds: tuple[float, float] |
         built = build(script + [Form(0, "assert", label.decl().name()) for label in labels], default_bounds)
     except Fault as fault:
         raise fault.as_error() from None
-    _name_by_labels(built.draft, len(labels))
+    if are_labels := confirmed(solver, labels):
+        _name_by_labels(built.draft, are_labels)
     if built.warning:
         warnings.warn(built.warning[1], InputWarning, stacklevel=2)
     if is_simplifying and not shown:
@@ -45,11 +47,10 @@ def read(source: object, shown: list[Any], default_bounds: tuple[float, float] |
     return built.draft
 
 
-def _name_by_labels(draft: Draft, count: int) -> None:
-    """The last `count` statements only assert labels. A conflict takes those for granted, and names what they track."""
-    if not count:
-        return
-    own, labels = draft.statements[:-count], [statement.constraint for statement in draft.statements[-count:]]
+def _name_by_labels(draft: Draft, are_labels: list[bool]) -> None:
+    """The last statements assert what may be labels. A conflict takes true ones for granted, and uses their names."""
+    own, added = draft.statements[: -len(are_labels)], draft.statements[-len(are_labels) :]
+    labels = [statement.constraint for statement in compress(added, are_labels)]
     truths = dict.fromkeys(labels, TRUE)
     draft.statements, draft.background = [], [*draft.background, *labels]
     for statement, constraint in zip(own, rebuilt([statement.constraint for statement in own], truths)):

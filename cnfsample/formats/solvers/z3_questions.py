@@ -20,6 +20,7 @@ T = TypeVar("T")
 _BRIEFLY = {"smt.max_conflicts": 10, "sat.max_conflicts": 10}
 _NO_LIMITS = {"timeout": 2**32 - 1, "rlimit": 0}  # for a copy: under the user's own, a label could go unnoticed
 _OUT_OF_LIMITS = ("canceled", "timeout", "max. resource limit exceeded")
+MOST_CONFIRMED = 200  # labels; each takes a check that assumes them all
 
 
 def _has_option(solver: Any, name: str) -> bool:
@@ -93,6 +94,29 @@ def tracked(solver: Any, candidates: list[Any], is_simplifying: bool) -> list[An
         return _forced_places(candidates, solver, has_cores=isinstance(solver, z3.Optimize) or _is_usual(solver))
 
     return [candidates[at] for at in _asked(places)]
+
+
+def confirmed(solver: Any, labels: list[Any]) -> list[bool] | None:
+    """For each that `tracked` gave, whether a core shows it to be a label. None where z3 is not asked, or cannot tell.
+
+    A core holds only what is assumed. So the others follow from those that are confirmed, and from the assertions.
+    """
+    if not labels or len(labels) > MOST_CONFIRMED or isinstance(solver, z3.Optimize) or not _is_usual(solver):
+        return None
+    is_forked = not spawns()
+
+    def in_cores() -> list[bool] | None:
+        if (copy := solver if is_forked else _copy_with_labels(solver, is_simplifying=False)) is None:
+            return None
+        assumed = set()
+        with _searching_briefly(copy):
+            for label in labels:
+                if copy.check(z3.Not(label)) != z3.unsat:
+                    return None
+                assumed |= {member.get_id() for member in copy.unsat_core()}
+        return [label.get_id() in assumed for label in labels]
+
+    return _asked(in_cores)
 
 
 def _forced_places(candidates: list[Any], solver: Any, has_cores: bool) -> list[int]:
