@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 # Where solutions cannot be listed, one that is as likely as the others is missed with odds of e**-FRUITLESS_EACH.
 FRUITLESS_EACH = 40
 LEAST_FRUITLESS = 100_000  # under a second, and enough for all but very uneven weights
-# Listing a solution costs about as much as a hundred quick draws. Past a second's worth, it must wait for those.
-SHORT_LIST, DRAWS_PER_LISTED = 10_000, 100
+# Listing a solution costs about as much as a hundred quick draws. A list must wait for those, unless it is short,
+# or a small multiple of the samples so far.
+SHORT_LIST, SHORT_MULTIPLE, DRAWS_PER_LISTED = 10_000, 16, 100
 
 
 class Unlistable(Error):
@@ -68,7 +69,7 @@ class Distinct:
             if len(self.seen) == self.wanted:
                 return
             limit = patience * (len(self.seen) + 64)
-            is_costly = self._draws_quickly and limit > SHORT_LIST
+            is_costly = self._draws_quickly and limit > max(SHORT_LIST, SHORT_MULTIPLE * len(self.seen))
             if rest and drawn > (DRAWS_PER_LISTED * limit if is_costly else patience * (len(self.seen) + 4)):
                 try:
                     everything = rest(limit)
