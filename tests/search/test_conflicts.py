@@ -196,8 +196,10 @@ def test_z3s_own_implications_are_not_taken_for_labels(start, monkeypatch):
     assert conflict(z3.Implies(p, x == 1), tracked=p, assume={"x": 2}) == [0, 1]
 
 
-def test_z3s_labels_name_what_they_track():
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_z3s_labels_name_what_they_track(start, monkeypatch):
     z3 = pytest.importorskip("z3")
+    monkeypatch.setenv("CNFSAMPLE_START", start)
     solver, (a, b) = z3.Solver(), z3.Ints("a b")
     solver.add(a >= 0, a <= 5, b >= 0, b <= 5)
     solver.assert_and_track(a > b, "above")

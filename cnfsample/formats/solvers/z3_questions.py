@@ -106,7 +106,9 @@ def confirmed(solver: Any, labels: list[Any]) -> list[bool] | None:
     is_forked = not spawns()
 
     def in_cores() -> list[bool] | None:
-        if (copy := solver if is_forked else _copy_with_labels(solver, is_simplifying=False)) is None:
+        # A copy by z3 4.12 swaps each label with what it tracks, so it is copied twice.
+        copy = solver if is_forked else _copy_with_labels(solver.translate(solver.ctx), is_simplifying=False)
+        if copy is None:
             return None
         assumed = set()
         with _searching_briefly(copy):
