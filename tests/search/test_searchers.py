@@ -103,7 +103,7 @@ def test_numbers_past_a_solver_are_left_to_the_next():
 def at_length(request, monkeypatch):
     """The SAT solver's first try settles any small model, and so do the brief turns."""
     monkeypatch.setattr(optimum, "QUICK_CLAUSES", 1)
-    monkeypatch.setattr(optimum, "SPARE_SECONDS", 10**9)
+    monkeypatch.setattr(optimum.Minimisation, "_in_turns", lambda *_: None)
     monkeypatch.setenv("CNFSAMPLE_WITHOUT", request.param)
     monkeypatch.setenv("CNFSAMPLE_START", "fork")
 
