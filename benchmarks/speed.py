@@ -49,7 +49,6 @@ def peer(name: str, path: Path, samples: int, limit: float = PEER_LIMIT) -> Run:
     return timed([sys.executable, HERE / "peers.py", name, path, samples, OUTPUT], limit, output=OUTPUT)
 
 
-@cache
 def auto(path: Path) -> tuple[Run, str]:
     """1,000 samples, with the method and guarantee."""
     run = ours(path, 1000)

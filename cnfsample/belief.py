@@ -11,8 +11,8 @@ import numpy as np
 
 from cnfsample.api.settings import Selection, spelt_out
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import Error, InputWarning, UsageError, quoted, refuse_unknown_options
-from cnfsample.formats.problems import ProblemLike, as_problem
+from cnfsample.errors import Error, InputWarning, UsageError, quoted
+from cnfsample.formats.problems import ProblemLike
 from cnfsample.formats.source import Path
 from cnfsample.formats.uai import write_uai
 from cnfsample.limits import check_limit
@@ -20,7 +20,7 @@ from cnfsample.methods.bucket.elimination import network_for, ordered
 from cnfsample.methods.common.buckets import BucketSampler
 from cnfsample.plan.named import refuse_reals
 from cnfsample.plan.table import checked_options
-from cnfsample.shape.selection import READING_AND_SELECTION, make_task
+from cnfsample.shape.selection import make_task, problem_for
 from cnfsample.values.exact import whole_if_possible
 from cnfsample.views.factors.elimination import rank_marginals
 
@@ -162,8 +162,7 @@ def belief_network(
         Error: The problem has reals, or its tables would pass the limit `memory`.
     """
     checked_options("bucket", False, {"i_bound": i_bound, "mini_bucket": mini_bucket})
-    refuse_unknown_options(selection.keys() - READING_AND_SELECTION)
-    source = as_problem(problem, selection)
+    source = problem_for(problem, selection)
     task = make_task(source, **selection)
     if isinstance(task.problem, Cnf):
         names = task.layout.column_names()

@@ -42,17 +42,17 @@ from cnfsample.cnf.formula import Cnf
 from cnfsample.encode.decoder import KINDS, Column, Decoder
 from cnfsample.encode.encoded import encode_csp
 from cnfsample.encode.integers import Encoding
-from cnfsample.errors import Error, InputWarning, UsageError, refuse_unknown_options
+from cnfsample.errors import Error, InputWarning, UsageError
 from cnfsample.formats.destination import write_whole
 from cnfsample.formats.dimacs import dimacs_text, meaningful_comments
-from cnfsample.formats.problems import ProblemLike, as_problem
+from cnfsample.formats.problems import ProblemLike
 from cnfsample.formats.source import Path, open_source
 from cnfsample.model.expr import BOOL, INT
 from cnfsample.model.problem import Problem
 from cnfsample.plan.table import checked_options
 from cnfsample.samples.layout import Field, Layout
 from cnfsample.shape.model_task import in_clauses
-from cnfsample.shape.selection import READING_AND_SELECTION, make_task
+from cnfsample.shape.selection import make_task, problem_for
 from cnfsample.values.codecs import codec_of, is_plain
 from cnfsample.values.domain import BOOLEAN, Domain, Kind
 from cnfsample.values.parameters import parameter_of
@@ -262,8 +262,7 @@ def encode(
 def _encoded(
     problem: ProblemLike, encoding: str | Encoding, compress: str, selection: dict[str, Any], deadline: float | None
 ) -> Encoded:
-    refuse_unknown_options(selection.keys() - READING_AND_SELECTION)
-    source = as_problem(problem, selection)
+    source = problem_for(problem, selection)
     if not isinstance(source, Problem):
         raise UsageError("only a constraint model can be encoded; this problem is CNF or compiled already")
     checked_options("compile", False, {"compress": compress})

@@ -22,10 +22,9 @@ from cnfsample.errors import (
     TimedOut,
     UsageError,
     quoted,
-    refuse_unknown_options,
     require_numbers,
 )
-from cnfsample.formats.problems import ProblemLike, as_problem
+from cnfsample.formats.problems import ProblemLike
 from cnfsample.model.linear import linear_form
 from cnfsample.model.problem import Problem
 from cnfsample.presolve.bounds import is_open_ended
@@ -35,7 +34,7 @@ from cnfsample.search.choice import solving_child
 from cnfsample.shape.gap import patience_before
 from cnfsample.shape.pool import Pool, Wish, pools
 from cnfsample.shape.row_objectives import PATIENCE, Row, RowObjectives
-from cnfsample.shape.selection import READING_AND_SELECTION, case_of, make_task
+from cnfsample.shape.selection import case_of, make_task, problem_for
 from cnfsample.shape.task import Task
 from cnfsample.values.domain import Number
 
@@ -131,8 +130,7 @@ def _has_objective(task: Task) -> bool:
 def _task_of(
     problem: ProblemLike, selection: dict[str, Any], is_ranked: bool, end: float | None, deadline: float | None
 ) -> Task:
-    refuse_unknown_options(selection.keys() - READING_AND_SELECTION)
-    source = as_problem(problem, selection)
+    source = problem_for(problem, selection)
     selection = {name: value for name, value in selection.items() if value is not None and value is not False}
     if isinstance(source, Problem):
         source = source.unweighted()

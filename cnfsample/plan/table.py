@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from cnfsample.errors import UsageError, quoted, refuse_unknown_options
+from cnfsample.errors import UsageError, quoted
 from cnfsample.methods import options as o
 from cnfsample.methods.options import Option, Options
 
@@ -98,7 +98,6 @@ def readers(name: str) -> dict[str, Option[Any]]:
 def checked_options(method: str, on_cnf: bool, settings: Mapping[str, object]) -> Options:
     if method not in SAMPLING:
         raise UsageError(f"there is no method {quoted(method)}; choose from {', '.join(SAMPLING)}")
-    refuse_unknown_options(name for name in settings if not readers(name))
     given = {}
     for name, value in settings.items():
         rows = readers(name)

@@ -65,7 +65,7 @@ class Validator:
         if isinstance(self.problem, Cnf) or self._judge or any(var.kind == REAL for var in self.problem.shown):
             return None
         try:
-            without_hidden(self.problem.possible())
+            _ = self._over_shown
         except Unsuited:
             from cnfsample.search.choice import strong_searcher  # few problems need it
 

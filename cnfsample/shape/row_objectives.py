@@ -58,18 +58,15 @@ class RowObjectives:
         return values.astype(self.dtype)
 
     def _searched(self, rows: list[Row], patience: float, is_wanted: bool) -> list[Number]:
-        known = {
-            row: self.task.objective_sign * self.found.get(row, self.task.objective_sign * math.inf) for row in rows
-        }
+        sign = self.task.objective_sign
+        known = {row: sign * self.found.get(row, sign * math.inf) for row in rows}
         seconds = patience if is_wanted else min(patience, PATIENCE_FOR_A_SUMMARY)
-        work = partial(
-            _by_search, self._csp, self.task.native, self.task.objective_sign * self._value, known, seconds, is_wanted
-        )
+        work = partial(_by_search, self._csp, self.task.native, sign * self._value, known, seconds, is_wanted)
         least, unproved = in_child(work, "finding objectives")
         if unproved:
             cause = f"the objectives of {unproved:,} of the rows are only the best that were found in time"
             warnings.warn(f"{cause}; the hidden variables may allow better ones", OptimumWarning, stacklevel=5)
-        return [self.task.objective_sign * least[row] for row in rows]
+        return [sign * least[row] for row in rows]
 
     @property
     def dtype(self) -> np.dtype:
@@ -90,11 +87,8 @@ class RowObjectives:
     def _by_propagation(self, points: Points, size: int) -> np.ndarray:
         """None where that does not settle it. It does for definitions, makespans and penalties that imply one way."""
         values = np.full(size, None, object)
-        goal = (
-            ratio.top
-            if (ratio := as_ratio(self.task.objective_sign * self._value)) and ratio.bottom.op == "const"
-            else None
-        )
+        ratio = as_ratio(self.task.objective_sign * self._value)
+        goal = ratio.top if ratio and ratio.bottom.op == "const" else None
         if goal is None or ratio is None or self._csp.has_real_arithmetic() or self._value.guards:
             return values
         constraints = [rule for rule in self._csp.constraints if not points.keys() >= set(scope(rule))]

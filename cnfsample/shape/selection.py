@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cnfsample.cnf.formula import Cnf
-from cnfsample.errors import OBJECTIVE, Error, InputWarning, UsageError
+from cnfsample.errors import OBJECTIVE, Error, InputWarning, UsageError, refuse_unknown_options
+from cnfsample.formats.problems import ProblemLike, as_problem
 from cnfsample.samples.layout import CnfLayout, Layout
 from cnfsample.samples.records import as_condition
 from cnfsample.shape.case import ASSUME, Case
@@ -27,6 +28,12 @@ if TYPE_CHECKING:
 SELECTION = ("show", "gap", "objective_bound", "ignore_objective", "optimum_timeout", "assume")
 READING_AND_SELECTION = ("default_bounds", *SELECTION)
 NO_OBJECTIVE = "--gap, --objective-bound and --ignore-objective need a problem with an objective"
+
+
+def problem_for(source: ProblemLike, selection: dict[str, Any]) -> Cnf | Problem | Archive:
+    """For a function that takes no other options. What is left in `selection` is for `make_task`."""
+    refuse_unknown_options(selection.keys() - READING_AND_SELECTION)
+    return as_problem(source, selection)
 
 
 def make_task(

@@ -174,9 +174,11 @@ def assignment(layout: Layout, given: Any) -> list[tuple[int, Number]]:
 
 def _condition(item: object, layout: Layout) -> tuple[str, object]:
     name, value = _name_and_value(text := str(item))
-    if not layout.has(name) and not isinstance(item, (str, Integral)) and re.search("[<=>]", text):
+    if layout.has(name):
+        return name, value
+    if not isinstance(item, (str, Integral)) and re.search("[<=>]", text):
         raise Error(NEEDS_THE_MODEL)
-    if not layout.has(name) and re.fullmatch(r"-?\d+([,\s]+-?\d+)+|[^=]+=[^=]*[,\s][^=]+=.*", text):
+    if re.fullmatch(r"-?\d+([,\s]+-?\d+)+|[^=]+=[^=]*[,\s][^=]+=.*", text):
         raise Error(f"{quoted(text)} fixes several variables; give each by itself, as by repeating --assume")
     return name, value
 
